@@ -1,0 +1,39 @@
+import { KithError } from './errors.js'
+
+/** Decodes a file as people save it: UTF-8 or UTF-16, with or without a byte-order mark, any line ending. */
+export function decodeText(bytes: Uint8Array, fileName: string): string {
+  const encoding = encodingOf(bytes)
+  try {
+    return unifyLines(new TextDecoder(encoding, { fatal: true }).decode(bytes))
+  } catch {
+    const lossy = unifyLines(new TextDecoder(encoding).decode(bytes))
+    const line = lossy.slice(0, lossy.indexOf('\uFFFD')).split('\n').length
+    throw new KithError(
+      'bad-encoding',
+      `${fileName}, line ${line}: this is not ${encoding.toUpperCase()} text. Save the file as UTF-8.`,
+    )
+  }
+}
+
+function encodingOf([first, second]: Uint8Array): string {
+  if ((first === 0xff && second === 0xfe) || (first > 0 && second === 0)) return 'utf-16le'
+  if ((first === 0xfe && second === 0xff) || (first === 0 && second > 0)) return 'utf-16be'
+  return 'utf-8'
+}
+
+function unifyLines(text: string): string {
+  return text.replace(/\r\n?/g, '\n')
+}
+
+/** Spells out control and direction characters, so that a name cannot steer a terminal or forge a line. */
+export function printable(text: string): string {
+  return text.replace(/[\p{Cc}\u2028\u2029\u202A-\u202E\u2066-\u2069]/gu, (character) => {
+    const code = character.charCodeAt(0)
+    return code < 0x100 ? `\\x${code.toString(16).padStart(2, '0')}` : `\\u${code.toString(16)}`
+  })
+}
+
+/** "1 copy", "2 copies". */
+export function counted(count: number, one: string, many = `${one}s`): string {
+  return `${count.toLocaleString('en-US')} ${count === 1 ? one : many}`
+}
