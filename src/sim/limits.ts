@@ -1,0 +1,15 @@
+import { KithError } from '../base/errors.js'
+import { counted } from '../base/text.js'
+
+const MAX_NODES = 1_000_000
+const MAX_LINKS = 5_000_000
+
+/** Refuses a network before it can exhaust memory. `source` names the file or generator. */
+export function checkScale(source: string, nodes: number, links: number): void {
+  if (nodes <= MAX_NODES && links <= MAX_LINKS) return
+  const limit = nodes > MAX_NODES ? counted(MAX_NODES, 'node') : counted(MAX_LINKS, 'link')
+  throw new KithError(
+    'network-too-large',
+    `${source}: the simulator takes at most ${limit}. Use a smaller network.`,
+  )
+}
