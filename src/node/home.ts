@@ -1,0 +1,29 @@
+import { homedir } from 'node:os'
+import { join, resolve } from 'node:path'
+
+/** The state folder: the one asked for, or KITH_HOME, or the platform's place for it. */
+export function findHome(asked?: string): string {
+  const chosen = asked || process.env.KITH_HOME
+  if (chosen) return resolve(chosen)
+  if (process.platform === 'darwin') return join(homedir(), 'Library', 'Application Support', 'kith')
+  if (process.platform === 'win32') return join(process.env.LOCALAPPDATA || homedir(), 'kith')
+  return join(process.env.XDG_STATE_HOME || join(homedir(), '.local', 'state'), 'kith')
+}
+
+const NAMES = {
+  config: 'config.yaml',
+  keys: 'keys.json',
+  circle: 'circle.json',
+  invitations: 'invitations.json',
+  peers: 'peers.json',
+  plan: 'plan.json',
+  schedule: 'schedule.json',
+  catalog: 'catalog',
+  store: 'store',
+  lock: 'lock',
+  socket: 'control.sock',
+} as const
+
+export function inHome(home: string, what: keyof typeof NAMES): string {
+  return join(home, NAMES[what])
+}
