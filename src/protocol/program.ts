@@ -15,6 +15,11 @@ export interface Outbox {
   readonly posts: readonly Post[]
   /** Up to 30 bits that the synchronizer's tree ORs over all nodes. */
   readonly flags?: number
+  /**
+   * A hint that changes no result: until a message arrives or a round is quiet, this node would only send
+   * nothing and raise the same flags, so it need not be resumed.
+   */
+  readonly idle?: boolean
 }
 
 export interface Inbox {

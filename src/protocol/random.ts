@@ -24,3 +24,14 @@ export function seededRandom(seed: number, label = ''): Random {
     return (next >>> 0) / 2 ** 32
   }
 }
+
+/** Shuffles in place, and returns the same array. */
+export function shuffled<Item>(items: Item[], random: Random): Item[] {
+  for (let last = items.length - 1; last > 0; last--) {
+    const other = Math.floor(random() * (last + 1))
+    const item = items[other]
+    items[other] = items[last]
+    items[last] = item
+  }
+  return items
+}

@@ -1,70 +1,91 @@
 import { censusOf, mergeCensus } from '../protocol/census.js'
-import { messageBits } from '../protocol/message.js'
-import type { Decision, Machine, NodeProgram, Post } from '../protocol/program.js'
+import type { Decision, Machine, NodeProgram, Rounds, View } from '../protocol/program.js'
 import { seededRandom } from '../protocol/random.js'
-import type { Outcome, Problem } from './network.js'
+import { type Cost, runInLockstep } from './lockstep.js'
+import type { Network, Outcome, Problem } from './network.js'
 
-/** Runs one node program on every node of a network, in lockstep, in memory. */
-export function runInMemory(program: NodeProgram, { network, replicas, seed, previous }: Problem): Outcome {
+export interface RunOptions {
+  /** What a daemon knows and a network file does not, such as a node's own `replicas` or its `fixedLoad`. */
+  readonly machine?: (node: number) => Partial<Machine>
+  /** 0.1 by default. */
+  readonly tolerance?: number
+}
+
+export interface Run<Result> extends Cost {
+  /** By node. */
+  readonly results: Result[]
+  /** For each node, the index of the neighbour at each port. */
+  readonly ports: readonly (readonly number[])[]
+}
+
+/** Runs a placement program on every node of a network, in memory. */
+export function runInMemory(program: NodeProgram, problem: Problem, options: RunOptions = {}): Outcome {
+  const { results, ports, ...cost } = runNodes<Decision>(program, problem, options)
+  const placement = results.map(({ shares }, node) => {
+    const placed = new Map<number, number>()
+    for (const [port, share] of shares.entries()) if (share > 0) placed.set(ports[node][port], share)
+    return placed
+  })
+  return { placement, ...cost }
+}
+
+/** Each connected component is a run of its own, as among daemons. `rounds` is that of the longest. */
+export function runNodes<Result>(
+  program: (view: View) => Rounds<Result>,
+  { network, replicas, seed, previous }: Problem,
+  { machine, tolerance = 0.1 }: RunOptions = {},
+): Run<Result> {
   const { nodes } = network
-  const machines = nodes.map(
-    ({ id, size, capacity, split }): Machine => ({
-      id,
-      size,
-      replicas,
-      split,
-      parked: 0,
-      offer: capacity,
-      limit: capacity,
-      fixedLoad: 0,
-    }),
-  )
-  const census = machines.map(censusOf).reduce(mergeCensus)
   const ports = network.neighbours.map((list) =>
     list.toSorted((a, b) => (nodes[a].id < nodes[b].id ? -1 : 1)),
   )
-  const portOf = ports.map((list) => new Map(list.map((other, port) => [other, port])))
-  const programs = machines.map((self, node) =>
-    program({
-      self,
-      links: ports[node].map((other) => ({ id: nodes[other].id, placed: previous?.[node].get(other) ?? 0 })),
-      census,
-      random: seededRandom(seed, self.id),
-      tolerance: 0.1,
-    }),
-  )
-  const decisions = new Map<number, Decision>()
-  const cost = { rounds: 0, messages: 0, bits: 0, maxMessageBits: 0 }
-  let inboxes: Post[][] = nodes.map(() => [])
-  let report = { quiet: true, flags: 0 }
-  for (; ; cost.rounds++) {
-    const next: Post[][] = nodes.map(() => [])
-    const nextReport = { quiet: true, flags: 0 }
-    programs.forEach((rounds, node) => {
-      if (decisions.has(node)) return
-      const step = rounds.next({ posts: inboxes[node].sort((a, b) => a.port - b.port), ...report })
-      if (step.done) {
-        decisions.set(node, step.value)
-        return
-      }
-      nextReport.flags |= step.value.flags ?? 0
-      for (const { port, message } of step.value.posts) {
-        const other = ports[node][port]
-        const bits = messageBits(message)
-        next[other].push({ port: portOf[other].get(node) as number, message })
-        nextReport.quiet = false
-        cost.messages++
-        cost.bits += bits
-        cost.maxMessageBits = Math.max(cost.maxMessageBits, bits)
-      }
+  const run = { results: new Array(nodes.length), ports, rounds: 0, messages: 0, bits: 0, maxMessageBits: 0 }
+  const local = new Int32Array(nodes.length)
+  for (const members of components(network)) {
+    // By rising id, so that messages arrive by rising port.
+    members.sort((a, b) => (nodes[a].id < nodes[b].id ? -1 : 1))
+    const machines = members.map((node, index): Machine => {
+      local[node] = index
+      const { id, size, split, capacity } = nodes[node]
+      const plain = { id, size, replicas, split, parked: 0, offer: capacity, limit: capacity, fixedLoad: 0 }
+      return { ...plain, ...machine?.(node) }
     })
-    if (decisions.size === nodes.length) break
-    inboxes = next
-    report = nextReport
+    const census = machines.map(censusOf).reduce(mergeCensus)
+    const programs = members.map((node, index) =>
+      program({
+        self: machines[index],
+        links: ports[node].map((other) => ({
+          id: nodes[other].id,
+          placed: previous?.[node].get(other) ?? 0,
+        })),
+        census,
+        random: seededRandom(seed, nodes[node].id),
+        tolerance,
+      }),
+    )
+    const links = members.map((node) => ports[node].map((other) => local[other]))
+    const { results, cost } = runInLockstep(programs, links)
+    for (const [index, node] of members.entries()) run.results[node] = results[index]
+    run.rounds = Math.max(run.rounds, cost.rounds)
+    run.messages += cost.messages
+    run.bits += cost.bits
+    run.maxMessageBits = Math.max(run.maxMessageBits, cost.maxMessageBits)
   }
-  const placement = ports.map((list, node) => {
-    const { shares } = decisions.get(node) as Decision
-    return new Map(list.map((other, port) => [other, shares[port]] as const).filter(([, share]) => share > 0))
-  })
-  return { placement, ...cost }
+  return run
+}
+
+function* components({ neighbours }: Network): Generator<number[]> {
+  const seen = new Uint8Array(neighbours.length)
+  for (let first = 0; first < neighbours.length; first++) {
+    if (seen[first]) continue
+    seen[first] = 1
+    const members = [first]
+    for (const node of members) {
+      for (const other of neighbours[node]) {
+        if (!seen[other]) members.push(other)
+        seen[other] = 1
+      }
+    }
+    yield members
+  }
 }

@@ -1,0 +1,123 @@
+import { Misconduct, type Post, type Rounds, type View } from '../program.js'
+import { Side } from './side.js'
+
+/** One node's part of a matching. Both ends of an edge hold the same amount for it. */
+export interface Matching {
+  /** By port, what this node, as a client, has on that neighbour. */
+  readonly shares: number[]
+  /** By port, what this node, as a server, holds for that neighbour. */
+  readonly held: number[]
+}
+
+/** One node's part of the problem. Amounts are safe integers. */
+export interface Bounds {
+  /** As a client, the most to have on all edges together; 0 for a node that is no client. */
+  readonly demand: number
+  /** As a client, the most to have on the edge at a port. */
+  readonly edgeCapacity: (port: number) => number
+  /** As a server, the most to hold; 0 for a node that is no server. */
+  readonly capacity: number
+  /** In edges, and the same on every node. Infinity gives a maximum matching. */
+  readonly maxLength: number
+}
+
+/** Whether a path of at most `maxLength` edges leads here from a client that is still unsaturated. */
+export interface Reached {
+  readonly client: boolean
+  readonly server: boolean
+}
+
+const ROOM_FOUND = 1
+const STILL_WANTING = 2
+
+export function emptyMatching({ links }: Pick<View, 'links'>): Matching {
+  return { shares: links.map(() => 0), held: links.map(() => 0) }
+}
+
+export function total(amounts: readonly number[]): number {
+  let sum = 0
+  for (const amount of amounts) sum += amount
+  return sum
+}
+
+/**
+ * Grows `matching`, in place, until no augmenting path of `maxLength` edges or fewer is left.
+ * No client and no server ends with less than it had. All nodes must call it in the same round, and all
+ * return in the same round. A message is one or two pairs of a word, below 2 × maxLength + 4, and an amount.
+ */
+export function* augment(
+  view: Pick<View, 'census' | 'random'>,
+  matching: Matching,
+  bounds: Bounds,
+): Rounds<Reached> {
+  const longest = Math.min(bounds.maxLength, 2 * view.census.nodes)
+  // Each phase makes the shortest augmenting path two edges longer, so the last one finds nothing.
+  for (let shortest = 1; ; shortest += 2) {
+    const { flags, reached } = yield* phase(view, matching, bounds, longest)
+    if (!(flags & STILL_WANTING)) return { client: false, server: false }
+    if (!(flags & ROOM_FOUND) || shortest > longest) return reached
+  }
+}
+
+function* phase(
+  { census, random }: Pick<View, 'census' | 'random'>,
+  { shares, held }: Matching,
+  bounds: Bounds,
+  longest: number,
+): Rounds<{ flags: number; reached: Reached }> {
+  let posts: Post[] = []
+  // Client and server share the link, so the second to speak adds to the message of the first.
+  let spoken: Map<number, number[]> | undefined
+  const sender = (to: number) => (port: number, word: number, amount: number) => {
+    const earlier = spoken?.get(port)
+    if (earlier) earlier.push(2 * word + to, amount)
+    else posts.push({ port, message: [2 * word + to, amount] })
+  }
+  const newClient = (): Side => {
+    const residual = (port: number): number => bounds.edgeCapacity(port) - shares[port]
+    return new Side({ amounts: shares, sign: -1, residual, send: sender(1) }, random)
+  }
+  const newServer = (): Side =>
+    new Side({ amounts: held, sign: 1, residual: (port) => held[port], send: sender(0) }, random)
+  let client: Side | undefined
+  let server: Side | undefined
+  const spare = Math.max(0, bounds.capacity - total(held))
+  const want = bounds.demand - total(shares)
+  if (want > 0) {
+    client = newClient()
+    client.start(want)
+  }
+  // Offers go one way and refusals the other, and each turn blocks one of the 2n sides for good.
+  const roundLimit = (2 * census.nodes + 2) * (2 * longest + 4)
+  for (let round = 0; ; round++) {
+    const flags = (client?.want ? STILL_WANTING : 0) | (spare > 0 && server ? ROOM_FOUND : 0)
+    const inbox = yield { posts, flags, idle: true }
+    if (inbox.quiet) return { flags: inbox.flags, reached: { client: !!client, server: !!server } }
+    if (round > roundLimit) throw endless(inbox.posts)
+    posts = []
+    for (const { port, message } of inbox.posts) {
+      if (message.length !== 2 && (message.length !== 4 || message[0] % 2 === message[2] % 2))
+        throw new Misconduct(port, 'sent a message that is no part of a matching')
+      for (let at = 0; at < message.length; at += 2) {
+        if (message[at] >= 2 * longest + 4) throw new Misconduct(port, 'searched too far')
+        if (message[at] % 2 === 0) {
+          client ??= newClient()
+          client.hear(port, message[at] / 2, message[at + 1])
+        } else {
+          server ??= newServer()
+          server.hear(port, (message[at] - 1) / 2, message[at + 1])
+        }
+      }
+    }
+    spoken = undefined
+    client?.act(0, longest)
+    if (server && posts.length > 0)
+      spoken = new Map(posts.map((post) => [post.port, post.message as number[]]))
+    server?.act(spare, longest)
+  }
+}
+
+function endless(posts: readonly Post[]): Error {
+  const what = 'kept a matching going for longer than any can take'
+  return posts.length > 0 ? new Misconduct(posts[0].port, what) : new Error(`Some machine ${what}.`)
+}

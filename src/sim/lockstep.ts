@@ -1,0 +1,100 @@
+import { messageBits } from '../protocol/message.js'
+import type { Post, Rounds } from '../protocol/program.js'
+
+export interface Cost {
+  rounds: number
+  messages: number
+  bits: number
+  maxMessageBits: number
+}
+
+const NO_POSTS: readonly Post[] = []
+
+/**
+ * What the daemons' synchronizer does, in memory. `links[node]` lists its neighbours by rising index.
+ * A node that says it is idle costs nothing until a message or a quiet round wakes it.
+ */
+export function runInLockstep<Result>(
+  programs: readonly Rounds<Result>[],
+  links: readonly (readonly number[])[],
+): { results: Result[]; cost: Cost } {
+  const count = programs.length
+  const portsSeen = new Int32Array(count)
+  const farPorts = links.map((list) => list.map((other) => portsSeen[other]++))
+  const results: Result[] = new Array(count)
+  const cost = { rounds: 0, messages: 0, bits: 0, maxMessageBits: 0 }
+  const everyone = Int32Array.from(programs.keys())
+  const finished = new Uint8Array(count)
+  const flags = new Flags(count)
+  const wakeRound = new Int32Array(count)
+  let inboxes: (Post[] | undefined)[] = new Array(count).fill(undefined)
+  let arriving = inboxes.slice()
+  let awake = everyone
+  let quiet = true
+  for (let running = count; ; cost.rounds++) {
+    const raised = flags.raised()
+    const sentBefore = cost.messages
+    const next: number[] = []
+    const wake = (node: number): void => {
+      if (wakeRound[node] <= cost.rounds) next.push(node)
+      wakeRound[node] = cost.rounds + 1
+    }
+    for (const node of awake) {
+      const posts = inboxes[node] ?? NO_POSTS
+      inboxes[node] = undefined
+      if (finished[node]) continue
+      const step = programs[node].next({ posts, quiet, flags: raised })
+      if (step.done) {
+        results[node] = step.value
+        finished[node] = 1
+        flags.set(node, 0)
+        running--
+        continue
+      }
+      flags.set(node, step.value.flags ?? 0)
+      if (!step.value.idle) wake(node)
+      for (const { port, message } of step.value.posts) {
+        const other = links[node][port]
+        const post = { port: farPorts[node][port], message }
+        const inbox = arriving[other]
+        if (!inbox) arriving[other] = [post]
+        else if (inbox[inbox.length - 1].port !== post.port) inbox.push(post)
+        else throw new RangeError('a link carries one message a round')
+        wake(other)
+        const bits = messageBits(message)
+        cost.messages++
+        cost.bits += bits
+        if (bits > cost.maxMessageBits) cost.maxMessageBits = bits
+      }
+    }
+    if (running === 0) return { results, cost }
+    quiet = cost.messages === sentBefore
+    awake = quiet ? everyone : Int32Array.from(next).sort()
+    ;[inboxes, arriving] = [arriving, inboxes]
+  }
+}
+
+/** The OR of every node's flags, kept without a visit to the nodes that sleep. */
+class Flags {
+  private readonly byNode: Int32Array
+  private readonly nodesRaising = new Map<number, number>()
+
+  constructor(nodes: number) {
+    this.byNode = new Int32Array(nodes)
+    this.nodesRaising.set(0, nodes)
+  }
+
+  set(node: number, flags: number): void {
+    const before = this.byNode[node]
+    if (before === flags) return
+    this.byNode[node] = flags
+    this.nodesRaising.set(before, (this.nodesRaising.get(before) ?? 0) - 1)
+    this.nodesRaising.set(flags, (this.nodesRaising.get(flags) ?? 0) + 1)
+  }
+
+  raised(): number {
+    let all = 0
+    for (const [flags, nodes] of this.nodesRaising) if (nodes > 0) all |= flags
+    return all
+  }
+}
