@@ -1,0 +1,60 @@
+import { readFile } from 'node:fs/promises'
+import type { ZodType } from 'zod'
+import { codeOf, KithError } from '../base/errors.js'
+import { writeAtomic } from './durable.js'
+
+const VERSION = 1
+
+/** A small JSON file of the state folder, with a format version, checked when read and replaced atomically. */
+export class RecordFile<T extends object> {
+  readonly #path: string
+  readonly #schema: ZodType<T>
+  #writing: Promise<void> = Promise.resolve()
+
+  constructor(path: string, schema: ZodType<T>) {
+    this.#path = path
+    this.#schema = schema
+  }
+
+  /** Undefined when there is no such file. Fails with 'damaged-file' or 'newer-format'. */
+  async read(): Promise<T | undefined> {
+    let json: { version?: unknown } | null
+    try {
+      json = JSON.parse(await readFile(this.#path, 'utf8'))
+    } catch (error) {
+      if (codeOf(error) === 'ENOENT') return undefined
+      if (!(error instanceof SyntaxError)) throw error
+      json = null
+    }
+    if (typeof json?.version === 'number' && json.version > VERSION) {
+      throw new KithError(
+        'newer-format',
+        `${this.#path} was written by a newer kith. Upgrade kith on this machine.`,
+      )
+    }
+    const parsed = this.#schema.safeParse(json)
+    if (parsed.success) return parsed.data
+    throw new KithError(
+      'damaged-file',
+      `${this.#path} is damaged. Run \`kith recover\` with a new state folder, and --store set to the present store.`,
+    )
+  }
+
+  /** For a file whose content can be learnt again: damage counts as absence. */
+  async readIfSound(): Promise<T | undefined> {
+    try {
+      return await this.read()
+    } catch (error) {
+      if (codeOf(error) === 'damaged-file') return undefined
+      throw error
+    }
+  }
+
+  /** Writes land in the order of the calls. */
+  write(value: T): Promise<void> {
+    const text = `${JSON.stringify({ version: VERSION, ...value }, null, 1)}\n`
+    const written = this.#writing.then(() => writeAtomic(this.#path, text))
+    this.#writing = written.catch(() => {})
+    return written
+  }
+}
