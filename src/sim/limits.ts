@@ -3,6 +3,7 @@ import { counted } from '../base/text.js'
 
 const MAX_NODES = 1_000_000
 const MAX_LINKS = 5_000_000
+export const MAX_FILE_BYTES = 200_000_000
 
 /** Refuses a network before it can exhaust memory. `source` names the file or generator. */
 export function checkScale(source: string, nodes: number, links: number): void {
