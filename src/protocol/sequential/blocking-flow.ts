@@ -4,7 +4,7 @@ import { type Amounts, type Graph, NONE, Support } from './graph.js'
 const OUT = -1
 
 /**
- * Lemma 5.10: a (κ, τ)-matching that grows by blocking flows until it has no short augmenting path.
+ * Lemma 5.7: a (κ, τ)-matching that grows by blocking flows until it has no short augmenting path.
  *
  * The paper finds a blocking flow in O(m log n) with dynamic trees. Depth-first search has the same bound
  * here: each augmentation empties an edge or saturates a vertex, and its path has O(log n) edges.

@@ -1,4 +1,4 @@
-// Lemma 5.4: a split assignment becomes an assignment that gives each server at most one client more.
+// Lemma 5.3: a split assignment becomes an assignment that gives each server at most one client more.
 import { DynamicTrees } from './dynamic-trees.js'
 import { type Amounts, type Graph, NONE, Support } from './graph.js'
 

@@ -5,7 +5,7 @@ import { cancelCycles, roundForest } from './rounding.js'
 import { splitAssignment } from './split-assignment.js'
 
 /**
- * Theorem 6: an assignment within a constant of the optimum in every norm, in O(m log³ n) time.
+ * Theorem 5: an assignment within a constant of the optimum in every norm, in O(m log³ n) time.
  * Returns for each client its server, or NONE for one that has no edge.
  */
 export function assignSequentially(graph: Graph, sizes: readonly number[]): Int32Array {

@@ -3,7 +3,7 @@ import { GrowingMatching } from './blocking-flow.js'
 import type { Amounts, Graph } from './graph.js'
 
 /**
- * Lemma 5.11: Algorithm 1 on the client-expanded graph, with amounts on edges in place of the copies.
+ * Lemma 5.8: Algorithm 1 on the client-expanded graph, with amounts on edges in place of the copies.
  * Each x_B grows from the one before, so no client is ever matched less than it was.
  * A client with no edge must have weight 0.
  */
