@@ -1,3 +1,4 @@
+import { assignNewCopies } from '../client-expansion.js'
 import { doublings, shortPathLength } from '../structural-lemma.js'
 import { GrowingMatching } from './blocking-flow.js'
 import type { Amounts, Graph } from './graph.js'
@@ -15,18 +16,9 @@ export function splitAssignment(graph: Graph, weights: Int32Array): Amounts {
   const unassigned = weights.slice()
   for (const B of doublings(totalWeight)) {
     x.grow(2 * B, shortPathLength(totalWeight + order))
-    for (let client = 0; client < order; client++) {
-      // The |s_B(c)| − |s_{B/2}(c)| new copies may take any of c's servers in x_B. They take those where
-      // x_B has more than the assignment so far, which keeps the loads close to those of x_B.
-      for (let edge = firstEdge[client]; unassigned[client] > x.lack[client]; edge++) {
-        const copies = Math.min(
-          unassigned[client] - x.lack[client],
-          Math.max(0, x.amounts[edge] - split[edge]),
-        )
-        split[edge] += copies
-        unassigned[client] -= copies
-      }
-    }
+    for (let client = 0; client < order; client++)
+      assignNewCopies(split, x.amounts, firstEdge[client], unassigned[client] - x.lack[client])
+    unassigned.set(x.lack)
     if (unassigned.every((copies) => copies === 0)) break
   }
   return split
