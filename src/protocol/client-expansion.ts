@@ -6,7 +6,12 @@ type Amounts = Record<number, number>
  *
  * Any of its servers in x_B would do. These are the ones where x_B has more than `split` has so far.
  */
-export function assignNewCopies(split: Amounts, xB: Readonly<Amounts>, firstEdge: number, copies: number): void {
+export function assignNewCopies(
+  split: Amounts,
+  xB: Readonly<Amounts>,
+  firstEdge: number,
+  copies: number,
+): void {
   for (let edge = firstEdge, left = copies; left > 0; edge++) {
     const amount = Math.min(left, Math.max(0, xB[edge] - split[edge]))
     split[edge] += amount

@@ -40,7 +40,11 @@ interface Capacities {
 }
 
 /** Lemmas 4.1 and A.4: grows `x` until it has no augmenting path of length 4⌈log n⌉ + 1 or less. */
-export function* removeShortPaths(view: View, x: Matching, { client, server, copiesOfClient }: Capacities): Rounds<void> {
+export function* removeShortPaths(
+  view: View,
+  x: Matching,
+  { client, server, copiesOfClient }: Capacities,
+): Rounds<void> {
   yield* augment(view, x, {
     demand: client,
     edgeCapacity: () => copiesOfClient,

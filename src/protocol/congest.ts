@@ -16,7 +16,11 @@ export function* congest(view: View): Rounds<Decision> {
   for (const B of doublings(view.census.nodes)) {
     yield* sideBySide(
       Array.from(x, ([i, matching]) =>
-        removeShortPaths(view, matching, { client: i === weightClass ? copies : 0, server: 2 * B, copiesOfClient: 1 }),
+        removeShortPaths(view, matching, {
+          client: i === weightClass ? copies : 0,
+          server: 2 * B,
+          copiesOfClient: 1,
+        }),
       ),
     )
     // A client keeps the first x_B that matches it r times, and ignores those before.

@@ -39,7 +39,11 @@ function* splitAssignment(view: View, { copies, weightClass, classes }: Client):
   const x = new Map(doublings(view.census.nodes * maxWeight).map((B) => [B, emptyMatching(view)]))
   yield* sideBySide(
     Array.from(x, ([B, matching]) =>
-      removeShortPaths(view, matching, { client: copies * 2 ** weightClass, server: 2 * B, copiesOfClient: maxWeight }),
+      removeShortPaths(view, matching, {
+        client: copies * 2 ** weightClass,
+        server: 2 * B,
+        copiesOfClient: maxWeight,
+      }),
     ),
   )
   // The copies are alike, so a matching that has k of them is taken to have the first k.
@@ -49,7 +53,10 @@ function* splitAssignment(view: View, { copies, weightClass, classes }: Client):
 }
 
 /** One round, in which a server learns its load from each weight class in the split assignment. */
-function* loadsByClass({ weightClass, classes }: Client, split: readonly number[]): Rounds<Map<number, number>> {
+function* loadsByClass(
+  { weightClass, classes }: Client,
+  split: readonly number[],
+): Rounds<Map<number, number>> {
   const { posts } = yield {
     posts: split.flatMap((amount, port) => (amount > 0 ? [{ port, message: [weightClass, amount] }] : [])),
   }
