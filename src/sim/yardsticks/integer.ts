@@ -1,0 +1,104 @@
+import highsModule from 'highs'
+import { KithError } from '../../base/errors.js'
+import { hasOffers, largest, loadsOf, sum, usableHolders, weightOf } from '../loads.js'
+import type { Network, Placement, Problem } from '../network.js'
+import { fillLowerBound } from './lower-bound.js'
+
+// The package's types describe its CommonJS build; the default export of its ES module is the loader itself.
+const loadHighs = highsModule as unknown as typeof highsModule.default
+
+/** The search ends when no placement can be better by this fraction. */
+const GAP = 1e-4
+const TIME_LIMIT_SECONDS = 20
+
+interface Solution {
+  readonly objective: number
+  value(variable: string): number
+}
+
+/** Undefined when nothing meets the rows. */
+type Solve = (objective: string, rows: string[], gap: number) => Solution | undefined
+
+/** An integer program: x says where a backup lies, and y whether an owner has its first, second, … copy. */
+export async function solveWhole({
+  network,
+  replicas,
+}: Problem): Promise<{ whole: Placement; copies: number[] }> {
+  const { nodes } = network
+  const choices = nodes.map(({ size }, owner) => (size > 0 ? usableHolders(network, owner) : []))
+  const due = choices.map(({ length }) => Math.min(replicas, length))
+  if (sum(due) === 0) return { whole: nodes.map(() => new Map()), copies: due }
+  const ys = due.map((count, owner) => Array.from({ length: count }, (_, copy) => `y${owner}_${copy}`))
+  const xs = choices.map((holders, owner) => holders.map((holder) => `x${owner}_${holder}`))
+  // In this unit of fill the coefficients are near 1, whatever the sizes.
+  const bound = fillLowerBound(network, due)
+  const scale = hasOffers(network) ? Math.min(1, bound) : bound
+  const rows = [
+    ...xs.flatMap((x, owner) => (x.length > 0 ? [`${x.join(' + ')} - ${ys[owner].join(' - ')} = 0`] : [])),
+    ...ys.flatMap((y) => y.slice(1).map((later, copy) => `${y[copy]} - ${later} >= 0`)),
+    ...fillRows(network, scale),
+  ]
+  const bounds = [...xs, ...ys].flat().map((variable) => `0 <= ${variable} <= 1`)
+  if (hasOffers(network)) bounds.push(`0 <= fill <= ${1 / scale}`)
+  const integers = [...xs.filter((_, owner) => !nodes[owner].split), ...ys].flat()
+  const solve = await solver(['Bounds', ...bounds, 'Generals', ...integers, 'End'])
+  const complete = [...ys.flat().map((y) => `${y} = 1`), `fill >= ${bound / scale}`]
+  const solution = solve('Minimize fill', [...rows, ...complete], GAP) ?? solveShort(solve, rows, ys)
+  const whole = choices.map((holders, owner) => {
+    const chosen = holders.filter((_, at) => !nodes[owner].split && solution.value(xs[owner][at]) > 0.5)
+    return new Map(chosen.map((holder) => [holder, nodes[owner].size]))
+  })
+  if (loadsOf(whole).some((load, holder) => load > nodes[holder].capacity)) throw tooClose()
+  return { whole, copies: ys.map((y) => y.filter((variable) => solution.value(variable) > 0.5).length) }
+}
+
+function fillRows({ nodes, neighbours }: Network, scale: number): string[] {
+  return nodes.flatMap((node, holder) => {
+    const owners = neighbours[holder].filter((owner) => nodes[owner].size > 0 && node.capacity > 0)
+    const terms = owners.map((owner) => `${nodes[owner].size / weightOf(node) / scale} x${owner}_${holder}`)
+    return terms.length > 0 ? [`${terms.join(' + ')} - fill <= 0`] : []
+  })
+}
+
+/** As many first copies as fit, then as many second ones, and only then the least fill. */
+function solveShort(solve: Solve, rows: string[], ys: string[][]): Solution {
+  const kept = [...rows]
+  for (let copy = 0; copy < largest(ys.map(({ length }) => length)); copy++) {
+    const count = ys.flatMap((y) => y.slice(copy, copy + 1)).join(' + ')
+    kept.push(`${count} >= ${Math.round(solve(`Maximize ${count}`, kept, 0)?.objective ?? 0)}`)
+  }
+  const solution = solve('Minimize fill', kept, GAP)
+  if (!solution) throw tooClose()
+  return solution
+}
+
+function tooClose(): KithError {
+  return new KithError(
+    'not-applicable',
+    'exact cannot tell whether these backups fit: they fill an offer to within its precision. Use a larger unit.',
+  )
+}
+
+async function solver(declarations: string[]): Promise<Solve> {
+  const highs = await loadHighs()
+  const deadlineMs = performance.now() + TIME_LIMIT_SECONDS * 1000
+  return (objective, rows, gap) => {
+    const { Status, ObjectiveValue, Columns } = highs.solve(
+      [objective, 'Subject To', ...rows, ...declarations].join('\n'),
+      {
+        output_flag: false,
+        mip_rel_gap: gap,
+        mip_feasibility_tolerance: 1e-9,
+        time_limit: Math.max(0.001, (deadlineMs - performance.now()) / 1000),
+      },
+    )
+    if (Status === 'Infeasible') return undefined
+    if (Status !== 'Optimal') {
+      throw new KithError(
+        'not-applicable',
+        `exact proved no optimum for these whole backups within ${TIME_LIMIT_SECONDS} s. Use split backups, or go by the lower bound.`,
+      )
+    }
+    return { objective: ObjectiveValue, value: (variable) => Columns[variable].Primal }
+  }
+}
