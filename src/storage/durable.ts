@@ -1,5 +1,6 @@
-import { open, rename } from 'node:fs/promises'
+import { mkdir, open, rename } from 'node:fs/promises'
 import { dirname } from 'node:path'
+import { codeOf } from '../base/errors.js'
 
 /** After a crash the file is whole, old or new. Only its user can read it. One writer a path at a time. */
 export async function writeAtomic(path: string, content: string | Uint8Array): Promise<void> {
@@ -21,5 +22,26 @@ export async function syncFolder(path: string): Promise<void> {
     await folder.sync()
   } finally {
     await folder.close()
+  }
+}
+
+/** Makes a folder and its missing parents so that they survive a crash. Only its user can enter it. */
+export async function makeFolder(path: string): Promise<void> {
+  const first = await mkdir(path, { recursive: true, mode: 0o700 })
+  if (first === undefined) return
+  for (let made = path; made.length >= first.length; made = dirname(made)) await syncFolder(dirname(made))
+}
+
+export function isDiskFull(error: unknown): boolean {
+  return codeOf(error) === 'ENOSPC' || codeOf(error) === 'EDQUOT'
+}
+
+/** Undefined in place of the error that a missing file or folder raises. */
+export async function ifPresent<T>(access: Promise<T>): Promise<T | undefined> {
+  try {
+    return await access
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT') return undefined
+    throw error
   }
 }

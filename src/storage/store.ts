@@ -8,11 +8,14 @@ export interface StoreUsage {
   readonly releasedBytes: number
   /** Live bytes, for each owner that has any blob here. */
   readonly owners: ReadonlyMap<string, number>
+  /** Why the store cannot be used now, such as a disk that is not mounted. It then offers nothing. */
+  readonly problem?: string
 }
 
 /**
  * A holder's disk. An owner is named by its member id, 64 hex digits.
- * Failures are KithErrors: 'no-space', 'missing-blob' and 'bad-blob' (the bytes do not match the id).
+ * Failures are KithErrors: 'no-space', 'missing-blob', 'bad-blob' (the bytes do not match the id, or the
+ * request is malformed) and 'store-missing' (see `StoreUsage.problem`).
  */
 export interface Store {
   /**

@@ -1,0 +1,74 @@
+import { readdir, stat } from 'node:fs/promises'
+import { join } from 'node:path'
+import { z } from 'zod'
+import { KithError } from '../../base/errors.js'
+import { BLOB_KINDS, type BlobInfo, type BlobRef, isBlobRef, isId } from '../blob.js'
+import { ifPresent } from '../durable.js'
+import { RecordFile } from '../record-file.js'
+
+/** A blob's file. Its name carries its whole state, so that one rename changes it. */
+export interface BlobFile extends BlobInfo {
+  readonly owner: string
+  readonly damaged?: boolean
+  /** The store's age when the owner released it. */
+  readonly releasedAtMs?: number
+}
+
+export interface Marker {
+  /** How long the store has been open, in all. It is the only time by which released blobs expire. */
+  readonly ageMs: number
+  /** The key of the last blob that was scrubbed. */
+  readonly scrubbed: string
+}
+
+const FILE_NAME = /^([0-9a-f]{64})(\.damaged)?(?:\.released-(\d{1,15}))?$/
+
+export function markerPath(root: string): string {
+  return join(root, 'kith-store.json')
+}
+
+export function markerFile(root: string): RecordFile<Marker> {
+  return new RecordFile(markerPath(root), z.object({ ageMs: z.int().nonnegative(), scrubbed: z.string() }))
+}
+
+/** Names a blob within a store. Keys sort in the order in which `filesOf` finds them. */
+export function keyOf(owner: string, blob: BlobRef): string {
+  if (!isId(owner) || !isBlobRef(blob)) throw new KithError('bad-blob', 'That is not the name of a blob.')
+  return `${owner}/${BLOB_KINDS.indexOf(blob.kind)}/${blob.id}`
+}
+
+export function pathOf(root: string, file: Omit<BlobFile, 'sizeBytes'>): string {
+  const damaged = file.damaged ? '.damaged' : ''
+  const released = file.releasedAtMs === undefined ? '' : `.released-${file.releasedAtMs}`
+  return join(root, 'owners', file.owner, file.kind, file.id.slice(0, 2), file.id + damaged + released)
+}
+
+export async function ownersIn(root: string): Promise<string[]> {
+  return (await namesIn(join(root, 'owners'))).filter(isId)
+}
+
+/** One folder's files at a time, those with a key above `after`. Anything that kith did not name is passed over. */
+export async function* filesOf(root: string, owner: string, after = ''): AsyncGenerator<BlobFile[]> {
+  if (!isId(owner)) throw new KithError('bad-blob', 'That is not the name of an owner.')
+  for (const kind of BLOB_KINDS) {
+    const top = join(root, 'owners', owner, kind)
+    for (const prefix of await namesIn(top)) {
+      if (!/^[0-9a-f]{2}$/.test(prefix)) continue
+      if (keyOf(owner, { kind, id: prefix.padEnd(64, 'f') }) <= after) continue
+      const describe = async (name: string): Promise<BlobFile[]> => {
+        const [, id, damaged, released] = FILE_NAME.exec(name) ?? []
+        if (!id?.startsWith(prefix) || keyOf(owner, { kind, id }) <= after) return []
+        const found = await ifPresent(stat(join(top, prefix, name)))
+        if (!found?.isFile()) return []
+        const releasedAtMs = released === undefined ? undefined : Number(released)
+        return [{ owner, kind, id, sizeBytes: found.size, damaged: damaged !== undefined, releasedAtMs }]
+      }
+      const files = (await Promise.all((await namesIn(join(top, prefix))).map(describe))).flat()
+      if (files.length > 0) yield files
+    }
+  }
+}
+
+async function namesIn(folder: string): Promise<string[]> {
+  return ((await ifPresent(readdir(folder))) ?? []).sort()
+}
