@@ -1,5 +1,6 @@
 import { homedir } from 'node:os'
 import { join, resolve } from 'node:path'
+import { KithError } from '../base/errors.js'
 
 /** The state folder: the one asked for, or KITH_HOME, or the platform's place for it. */
 export function findHome(asked?: string): string {
@@ -12,6 +13,7 @@ export function findHome(asked?: string): string {
 
 const NAMES = {
   config: 'config.yaml',
+  configLock: 'config.lock',
   keys: 'keys.json',
   circle: 'circle.json',
   invitations: 'invitations.json',
@@ -26,4 +28,11 @@ const NAMES = {
 
 export function inHome(home: string, what: keyof typeof NAMES): string {
   return join(home, NAMES[what])
+}
+
+export function notSetUp(home: string): KithError {
+  return new KithError(
+    'not-set-up',
+    `Nothing is set up in ${home}. Run \`kith init\`, or \`kith recover\` to replace a lost machine.`,
+  )
 }

@@ -1,0 +1,20 @@
+import { InvalidArgumentError } from 'commander'
+import { KithError } from '../base/errors.js'
+
+/** Wrong usage that only a command can see. It exits with 2. */
+export function usageError(message: string): KithError {
+  return new KithError('usage', message)
+}
+
+/** Parses an option's value. */
+export function integerFrom(least: number, most: number): (text: string) => number {
+  return (text) => {
+    if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text)
+    throw new InvalidArgumentError(`Give a whole number from ${least} to ${most}.`)
+  }
+}
+
+/** Gathers the values of an option that may be repeated. */
+export function repeated(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value]
+}

@@ -1,0 +1,84 @@
+import { counted } from '../../base/text.js'
+import { formatDuration, formatSize } from '../../base/units.js'
+import type { MachineStatus, Status } from '../../node/control/api.js'
+import { callDaemon } from '../../node/control/client.js'
+import type { CommandSpec } from '../command.js'
+import { type Line, localTime } from '../output.js'
+import { describeProgress } from '../progress-bar.js'
+import { table } from '../table.js'
+
+export const command: CommandSpec = {
+  summary: 'say whether this machine is safe, and what to do if not',
+  examples: ['kith status', 'kith status --json | jq .safe'],
+  async run({ home }) {
+    const status = await callDaemon(home, 'status', {})
+    return { json: status, lines: [...verdict(status), '', ...facts(status), ...neighbours(status)] }
+  },
+}
+
+function verdict({ safe, problems, notices, backup }: Status): Line[] {
+  const [worst, ...others] = problems
+  const age = backup.latest ? `, and the last backup was ${ago(backup.latest.time)}` : ''
+  const first: Line = safe
+    ? { text: `Safe: ${counted(backup.copies, 'copy', 'copies')} on other machines${age}.`, style: 'good' }
+    : { text: `Not safe: ${worst?.message}`, style: 'bad' }
+  return [
+    first,
+    ...others.map(({ message }) => `Also: ${message}`),
+    ...notices.map(({ message }) => `Note: ${message}`),
+  ]
+}
+
+function facts({ name, backup, store, activity }: Status): string[] {
+  const { latest, next } = backup
+  const released = store.released > 0 ? ` (${formatSize(store.released)} of it waits to be deleted)` : ''
+  const rows: [string, (string | undefined)[]][] = [
+    ['Machine', [name]],
+    ['Backs up', backup.paths.length > 0 ? [...backup.paths] : ['nothing yet']],
+    ['Copies', [`${backup.copies} of ${backup.replicas}, ${formatSize(backup.size)} each`]],
+    ['Snapshots', [latest && `${backup.snapshots}, the latest at ${localTime(latest.time)}`]],
+    ['Next backup', [next && localTime(next)]],
+    [
+      'Store',
+      [`${formatSize(store.used)} of ${formatSize(store.offered)} used${released}, in ${store.path}`],
+    ],
+    ['Running', activity.map((progress) => describeProgress(progress))],
+  ]
+  return rows.flatMap(([label, values]) =>
+    values.filter(Boolean).map((value, at) => (at === 0 ? label : '').padEnd(13) + value),
+  )
+}
+
+function neighbours({ neighbours, backup, store }: Status): Line[] {
+  if (neighbours.length === 0) return []
+  const share = (shares: Status['store']['holds'], name: string): string => {
+    const bytes = shares.find((entry) => entry.name === name)?.bytes
+    return bytes ? formatSize(bytes) : '-'
+  }
+  const rows = neighbours.map((machine) => [
+    machine.name,
+    stateOf(machine),
+    share(backup.holders, machine.name),
+    share(store.holds, machine.name),
+    machine.offered === undefined
+      ? '-'
+      : `${formatSize(machine.used ?? 0)} of ${formatSize(machine.offered)}`,
+  ])
+  const columns = [
+    'Neighbour',
+    'State',
+    { right: 'Holds for you' },
+    { right: 'You hold' },
+    { right: 'Its store' },
+  ]
+  return ['', ...table(columns, rows)]
+}
+
+function stateOf({ state, lastSeen }: MachineStatus): string {
+  return state === 'online' || !lastSeen ? state : `${state}, seen ${ago(lastSeen)}`
+}
+
+function ago(isoTime: string): string {
+  const seconds = Math.max(1, Math.round((Date.now() - Date.parse(isoTime)) / 1000))
+  return `${formatDuration(seconds * 1000)} ago`
+}

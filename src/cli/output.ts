@@ -1,0 +1,41 @@
+import { once } from 'node:events'
+import { printable } from '../base/text.js'
+
+const STYLES = { bold: '1', dim: '2', good: '1;32', warning: '1;33', bad: '1;31' }
+
+/** Lines are made printable on their way out, so names and paths can go into them as they are. */
+export type Line = string | { readonly text: string; readonly style: keyof typeof STYLES }
+
+export function isTerminal(stream: NodeJS.WriteStream): boolean {
+  return stream.isTTY === true && process.env.TERM !== 'dumb'
+}
+
+export function render(line: Line, stream: NodeJS.WriteStream = process.stdout): string {
+  if (typeof line === 'string') return printable(line)
+  const text = printable(line.text)
+  return isTerminal(stream) && !process.env.NO_COLOR ? `\x1b[${STYLES[line.style]}m${text}\x1b[0m` : text
+}
+
+export function printLines(lines: readonly Line[], stream: NodeJS.WriteStream = process.stdout): void {
+  if (lines.length > 0) stream.write(`${lines.map((line) => render(line, stream)).join('\n')}\n`)
+}
+
+/** Waits while the reader of standard output is behind. */
+export async function write(text: string): Promise<void> {
+  if (!process.stdout.write(text)) await once(process.stdout, 'drain')
+}
+
+/** JSON leaves some control characters raw, and a terminal would obey them. */
+export function toJson(value: unknown, indent?: number): string {
+  return JSON.stringify(value ?? null, undefined, indent).replace(
+    /[\x7F-\x9F\u2028-\u202E\u2066-\u2069]/g,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  )
+}
+
+/** An ISO 8601 time as local time, such as 2026-03-01 14:05:09. */
+export function localTime(isoTime: string): string {
+  const time = new Date(isoTime)
+  const local = new Date(time.getTime() - time.getTimezoneOffset() * 60_000)
+  return Number.isNaN(local.getTime()) ? isoTime : local.toISOString().slice(0, -5).replace('T', ' ')
+}
