@@ -1,0 +1,157 @@
+import { EventEmitter } from 'node:events'
+import { z } from 'zod'
+import { KithError } from '../../base/errors.js'
+import { RecordFile } from '../../storage/record-file.js'
+import { inHome } from '../home.js'
+import type { Identity } from '../identity.js'
+import { type CircleRecord, MAX_ADDRESSES, MAX_MEMBERS, readRecord, signRecord } from './records.js'
+import { presentDevice, Roll, removalsInForce } from './roll.js'
+
+const fileSchema = z.object({ records: z.array(z.base64()) })
+
+/** Whether a device may speak for a member. */
+export type Verdict = 'member' | 'stranger' | 'removed' | 'replaced'
+
+export function readRecords(sealed: readonly Uint8Array[]): CircleRecord[] {
+  return sealed.map(readRecord).filter((record) => record !== undefined)
+}
+
+/** The machines that hold each other's backups, kept on disk. It emits `news` with the records that it has learnt. */
+export class Circle extends EventEmitter<{ news: [Uint8Array[]] }> {
+  readonly self: string
+  readonly #identity: Identity
+  readonly #roll: Roll
+  readonly #file: RecordFile<z.infer<typeof fileSchema>>
+
+  /** Empty until it loads or learns. */
+  constructor(home: string, identity: Identity) {
+    super()
+    this.self = identity.member
+    this.#identity = identity
+    this.#roll = new Roll(identity.member)
+    this.#file = new RecordFile(inHome(home, 'circle'), fileSchema)
+  }
+
+  async load(): Promise<void> {
+    const stored = (await this.#file.read())?.records.map((text) => Buffer.from(text, 'base64')) ?? []
+    this.#roll.learn(readRecords([this.#identity.certificate, ...stored]))
+  }
+
+  /** Everyone who is admitted and not removed, this machine aside. */
+  others(): string[] {
+    return [...this.#roll.members.keys()].filter(
+      (id) => id !== this.self && this.deviceOf(id) && !this.isRemoved(id),
+    )
+  }
+
+  /** Removed ones too. */
+  everyone(): string[] {
+    return [...this.#roll.members.keys()]
+  }
+
+  isRemoved(id: string): boolean {
+    const member = this.#roll.members.get(id)
+    return member !== undefined && removalsInForce(member).length > 0
+  }
+
+  deviceOf(id: string): string | undefined {
+    return presentDevice(this.#roll.members.get(id))?.device
+  }
+
+  memberWith(device: string): string | undefined {
+    return this.others().find((id) => this.deviceOf(id) === device)
+  }
+
+  verdict(id: string, device: string): Verdict {
+    const known = this.#roll.members.get(id)?.devices.some((record) => record.device === device)
+    if (!known || id === this.self) return 'stranger'
+    if (this.deviceOf(id) !== device) return 'replaced'
+    return this.isRemoved(id) ? 'removed' : 'member'
+  }
+
+  /** Where two machines have one name, each gets the start of its id as well. */
+  nameOf(id: string): string {
+    const name = this.#roll.members.get(id)?.profile?.name
+    if (name === undefined) return id.slice(0, 8)
+    const rivals = [...this.#roll.members].some(
+      ([other, member]) => other !== id && member.profile?.name === name && !this.isRemoved(other),
+    )
+    return rivals ? `${name}~${id.slice(0, 4)}` : name
+  }
+
+  addressesOf(id: string): readonly string[] {
+    return this.#roll.members.get(id)?.profile?.addresses ?? []
+  }
+
+  sealedRecords(author?: string): Uint8Array[] {
+    return this.#roll.records
+      .filter(({ by }) => author === undefined || by === author)
+      .map(({ bytes }) => bytes)
+  }
+
+  /** Takes effect at once, and resolves when it is on disk. */
+  async learn(sealed: readonly Uint8Array[]): Promise<boolean> {
+    const news = this.#roll.learn(readRecords(sealed))
+    if (news.length === 0) return false
+    const saved = this.#file.write({
+      records: this.sealedRecords().map((bytes) => Buffer.from(bytes).toString('base64')),
+    })
+    this.emit(
+      'news',
+      news.map(({ bytes }) => bytes),
+    )
+    await saved
+    return true
+  }
+
+  /** `theirs` are the newcomer's own records, which may bring a whole circle with them. */
+  async admit(id: string, theirs: readonly Uint8Array[]): Promise<void> {
+    const pardons = this.#roll.members.get(id)?.removals.map((removal) => removal.id) ?? []
+    const admission = signRecord(
+      { kind: 'admission', ...this.#author(), member: id, pardons },
+      this.#identity.device,
+    )
+    await this.learn([admission, ...theirs])
+    if (this.#roll.members.has(id) && !this.isRemoved(id)) return
+    throw new KithError(
+      'cannot-admit',
+      `This machine can admit no one: it was removed or replaced, or the circle has its limit of ${MAX_MEMBERS} members.`,
+    )
+  }
+
+  async remove(id: string): Promise<void> {
+    const keeps = deedsOf(id, this.#roll.records)
+    await this.learn([
+      signRecord({ kind: 'removal', ...this.#author(), member: id, keeps }, this.#identity.device),
+    ])
+    if (!this.isRemoved(id)) {
+      throw new KithError(
+        'cannot-remove',
+        'This machine was removed or replaced. Run `kith remove` on a member.',
+      )
+    }
+  }
+
+  /** Tells the others this machine's name and addresses, if they have changed. */
+  async describeSelf(name: string, everyAddress: readonly string[], nowMs: number): Promise<void> {
+    const addresses = everyAddress.slice(0, MAX_ADDRESSES)
+    const last = this.#roll.members.get(this.self)?.profile
+    const isOwn = last?.device === this.#identity.device.id
+    if (isOwn && last.name === name && last.addresses.join() === addresses.join()) return
+    const sequence = Math.max((isOwn ? last.sequence : 0) + 1, Math.floor(nowMs))
+    await this.learn([
+      signRecord({ kind: 'profile', ...this.#author(), sequence, name, addresses }, this.#identity.device),
+    ])
+  }
+
+  #author(): { by: string; device: string } {
+    return { by: this.self, device: this.#identity.device.id }
+  }
+}
+
+/** The ids of the admissions and removals that a member has signed. */
+export function deedsOf(member: string, records: readonly CircleRecord[]): string[] {
+  return records
+    .filter(({ kind, by }) => by === member && (kind === 'admission' || kind === 'removal'))
+    .map(({ id }) => id)
+}

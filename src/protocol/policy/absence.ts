@@ -1,0 +1,17 @@
+export type Presence = 'online' | 'away' | 'lost'
+
+/** Absence counts only while this machine sees others: alone, it may be the one that is cut off. */
+export function absenceAfter(
+  awayMs: number,
+  elapsedMs: number,
+  online: boolean,
+  seesOthers: boolean,
+): number {
+  if (online) return 0
+  return seesOthers ? awayMs + elapsedMs : awayMs
+}
+
+export function presenceOf(online: boolean, awayMs: number, repairAfterMs: number): Presence {
+  if (online) return 'online'
+  return awayMs > repairAfterMs ? 'lost' : 'away'
+}

@@ -1,0 +1,104 @@
+import type { Link } from '../program.js'
+import type { Presence } from './absence.js'
+
+export interface NeighbourFacts {
+  readonly presence: Presence
+  /** What it could still take. */
+  readonly room: number
+  /** What it really has of this machine's backup. */
+  readonly held: number
+}
+
+/** One machine's own situation: all that the repair policy looks at. A neighbour that is not listed is lost. */
+export interface Standing {
+  readonly size: number
+  readonly replicas: number
+  readonly split: boolean
+  readonly offer: number
+  /** What it holds for others. */
+  readonly load: number
+  readonly neighbours: ReadonlyMap<string, NeighbourFacts>
+}
+
+/** This machine's part of the last placement, and the situation that it was made for. */
+export interface Settled {
+  readonly shares: ReadonlyMap<string, number>
+  readonly size: number
+  readonly replicas: number
+  readonly split: boolean
+  readonly offer: number
+  /** Each neighbour's room when it last took part. */
+  readonly rooms: ReadonlyMap<string, number>
+}
+
+/** How a machine enters a run: its shares on the neighbours that take part, and those that stay with the away. */
+export interface Entry {
+  readonly links: readonly Link[]
+  readonly parkedShares: ReadonlyMap<string, number>
+  readonly parked: number
+}
+
+export function isLost(standing: Standing, id: string): boolean {
+  return (standing.neighbours.get(id)?.presence ?? 'lost') === 'lost'
+}
+
+/** How many whole copies the shares add up to. */
+export function copiesIn(shares: Iterable<number>, size: number): number {
+  let total = 0
+  for (const share of shares) total += share
+  return size === 0 ? 0 : Math.floor(total / size)
+}
+
+/**
+ * An away holder keeps its place, unless `anew`: a backup is waiting and no holder is present. Where the plan has
+ * a gap, what a neighbour happens to hold counts as placed, so that it is preferred.
+ */
+export function enterRun(
+  standing: Standing,
+  settled: Settled | undefined,
+  participants: readonly string[],
+  anew: boolean,
+): Entry {
+  const { size, replicas, split } = standing
+  const scale = (share: number): number => Math.min(size, Math.round((share * size) / (settled?.size || 1)))
+  const kept = new Map([...(settled?.shares ?? [])].filter(([id]) => !isLost(standing, id)))
+  const parkedShares = new Map<string, number>()
+  let parked = 0
+  for (const [id, share] of kept) {
+    if (anew || participants.includes(id)) continue
+    // A backup that was split and is now whole has no whole copy on an away holder.
+    const amount = split || scale(share) === size ? Math.min(scale(share), replicas * size - parked) : 0
+    if (amount > 0) parkedShares.set(id, amount)
+    parked += amount
+  }
+  const hasGap = anew || copiesIn(kept.values(), settled?.size ?? 0) < replicas
+  const links = participants.map((id): Link => {
+    const share = kept.get(id)
+    if (share !== undefined) return { id, placed: scale(share) }
+    return { id, placed: hasGap ? Math.min(size, standing.neighbours.get(id)?.held ?? 0) : 0 }
+  })
+  return { links, parkedShares, parked }
+}
+
+/** What to remember when a run ends. `shares` goes by the entry's links. */
+export function settle(
+  standing: Standing,
+  before: Settled | undefined,
+  entry: Entry,
+  shares: readonly number[],
+): Settled {
+  const placed = entry.links
+    .map(({ id }, port) => [id, shares[port]] as const)
+    .filter(([, share]) => share > 0)
+  const remembered = [...(before?.rooms ?? [])].filter(([id]) => !isLost(standing, id))
+  const seen = entry.links.map(({ id }) => [id, standing.neighbours.get(id)?.room ?? 0] as const)
+  const { size, replicas, split, offer } = standing
+  return {
+    shares: new Map([...entry.parkedShares, ...placed]),
+    size,
+    replicas,
+    split,
+    offer,
+    rooms: new Map([...remembered, ...seen]),
+  }
+}
