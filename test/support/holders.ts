@@ -1,0 +1,136 @@
+import { createHash } from 'node:crypto'
+import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { onTestFinished } from 'vitest'
+import type { Holder, Neighbour, Neighbourhood, Plan } from '../../src/backup/holder.js'
+import { localHolder } from '../../src/backup/local-holder.js'
+import { Ledger } from '../../src/backup/replication/ledger.js'
+import { Links } from '../../src/backup/replication/links.js'
+import { ReplicaSet } from '../../src/backup/replication/replica-set.js'
+import type { Clock } from '../../src/base/clock.js'
+import { KithError } from '../../src/base/errors.js'
+import { silentLog } from '../../src/base/log.js'
+import type { BlobInfo, BlobKind } from '../../src/storage/blob.js'
+import { openStore } from '../../src/storage/open-store.js'
+import type { Store } from '../../src/storage/store.js'
+
+export const OWNER = 'a1'.repeat(32)
+export const DAY_MS = 86_400_000
+export const work = { signal: new AbortController().signal }
+
+/** Removed when the test ends. */
+export function scratchFolder() {
+  const folder = mkdtempSync(join(tmpdir(), 'kith-test-'))
+  onTestFinished(() => rmSync(folder, { recursive: true, force: true }))
+  return folder
+}
+
+/** Stands still until told otherwise. A sleep passes at once, and moves the clock. */
+export class HandClock implements Clock {
+  wallMs = Date.parse('2026-03-01T12:00:00Z')
+  elapsedMs = 0
+  nowMs = () => this.wallMs
+  steadyMs = () => this.elapsedMs
+  sleep = async (durationMs: number) => this.pass(durationMs)
+
+  pass(durationMs: number) {
+    this.wallMs += durationMs
+    this.elapsedMs += durationMs
+  }
+}
+
+export function blobOf(bytes: Uint8Array, kind: BlobKind = 'pack'): BlobInfo {
+  return { kind, id: createHash('sha256').update(bytes).digest('hex'), sizeBytes: bytes.length }
+}
+
+export function flipByte(path: string, offset?: number) {
+  const bytes = readFileSync(path)
+  bytes[offset ?? bytes.length >> 1] ^= 1
+  writeFileSync(path, bytes)
+}
+
+/** A neighbour with a real store. Tests set `state` and `offerBytes`, and may replace methods of `holder`. */
+export class TestHolder implements Neighbour {
+  state: Neighbour['state'] = 'online'
+  offerBytes = 2 ** 40
+  store!: Store
+  /** Every request that reached the store, as in 'put pack'. */
+  requests: string[] = []
+  receivedBytes = 0
+  readonly name: string
+  readonly holder: Holder
+
+  constructor(
+    readonly id: string,
+    readonly path: string,
+    readonly clock: Clock,
+  ) {
+    this.name = id
+    const reach = (request: string) => {
+      if (this.state !== 'online') throw new KithError('unreachable', `${id} does not answer.`)
+      this.requests.push(request)
+      return localHolder(this.store, OWNER)
+    }
+    this.holder = {
+      put: async (blob, bytes, signal) => {
+        await reach(`put ${blob.kind}`).put(blob, bytes, signal)
+        this.receivedBytes += bytes.length
+      },
+      get: async (blob, range, signal) => reach(`get ${blob.kind}`).get(blob, range, signal),
+      list: (signal) => reach('list').list(signal),
+      release: async (blobs, signal) => reach(`release ${blobs[0].kind}`).release(blobs, signal),
+      revive: async (blobs, signal) => reach(`revive ${blobs[0].kind}`).revive(blobs, signal),
+    }
+  }
+
+  async open() {
+    this.store = await openStore({
+      path: this.path,
+      offerBytes: () => this.offerBytes,
+      deleteAfterMs: () => 14 * DAY_MS,
+      clock: this.clock,
+      log: silentLog,
+    })
+  }
+
+  /** The paths of its live blobs. */
+  files(kind?: BlobKind) {
+    return readdirSync(this.path, { recursive: true, encoding: 'utf8' })
+      .filter((name) => new RegExp(`/${kind ?? '\\w+'}/../[0-9a-f]{64}$`).test(name))
+      .sort()
+      .map((name) => join(this.path, name))
+  }
+
+  wipe() {
+    rmSync(this.path, { recursive: true })
+  }
+}
+
+/** Holders h0, h1, … with stores in `folder`. At first the plan puts a whole copy on the first `replicas`. */
+export async function openHolders(
+  count: number,
+  { replicas = 2, folder = scratchFolder(), clock = new HandClock() } = {},
+) {
+  const holders = Array.from(
+    { length: count },
+    (_, i) => new TestHolder(`h${i}`, join(folder, `h${i}`), clock),
+  )
+  await Promise.all(holders.map((holder) => holder.open()))
+  let plan: Plan
+  /** One share for each holder in turn; 0 leaves it out. */
+  const place = (shares: number[], spread: Plan['spread'] = 'whole') => {
+    const named = shares.map((share, i) => [`h${i}`, share] as const)
+    plan = { replicas, spread, shares: new Map(named.filter(([, share]) => share > 0)) }
+  }
+  place(holders.map((_, i) => (i < replicas ? 1 : 0)))
+  const neighbourhood: Neighbourhood = { neighbours: () => holders, plan: () => plan }
+  return { folder, clock, holders, neighbourhood, place }
+}
+
+/** An owner's `Replicas` over real stores, with no vault above it. */
+export async function openReplicas(count: number, options?: Parameters<typeof openHolders>[1]) {
+  const world = await openHolders(count, options)
+  const links = new Links({ ...world, ledger: await Ledger.open(undefined), log: silentLog })
+  return { ...world, links, replicas: new ReplicaSet(links) }
+}
