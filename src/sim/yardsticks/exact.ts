@@ -1,10 +1,11 @@
+import { KithError } from '../../base/errors.js'
 import { counted } from '../../base/text.js'
 import { silently, sum, unitOf, usableHolders } from '../loads.js'
 import type { Network, Outcome, Placement, Problem } from '../network.js'
 import { admitCopies, balance } from './balance.js'
 import { Flow } from './flow.js'
 
-const MAX_INTEGER_CHOICES = 2000
+const MAX_INTEGER_PAIRS = 2000
 
 /** Whole backups of unequal size make the problem NP-hard. */
 function needsIntegerProgram(network: Network): boolean {
@@ -12,15 +13,15 @@ function needsIntegerProgram(network: Network): boolean {
   return network.nodes.some(({ size, split }) => !split && size > unit)
 }
 
-export function whyNotExact({ network }: Problem): string | undefined {
-  if (!needsIntegerProgram(network)) return undefined
-  const choices = sum(
+function requireSmall(network: Network): void {
+  const pairs = sum(
     network.nodes.map(({ size }, owner) => (size > 0 ? usableHolders(network, owner).length : 0)),
   )
-  if (choices <= MAX_INTEGER_CHOICES) return undefined
-  return (
-    `exact places whole backups of unequal size only up to ${counted(MAX_INTEGER_CHOICES, 'pair')} of owner ` +
-    `and holder, and this network has ${choices.toLocaleString('en-US')}. Use split backups, or go by the lower bound.`
+  if (pairs <= MAX_INTEGER_PAIRS) return
+  throw new KithError(
+    'not-applicable',
+    `exact places whole backups of unequal size only up to ${counted(MAX_INTEGER_PAIRS, 'pair')} of owner ` +
+      `and holder, and this network has ${pairs.toLocaleString('en-US')}. Use split backups, or go by the lower bound.`,
   )
 }
 
@@ -28,6 +29,7 @@ export function whyNotExact({ network }: Problem): string | undefined {
 export async function exact(problem: Problem): Promise<Outcome> {
   const { network, replicas } = problem
   if (!needsIntegerProgram(network)) return silently(placeByFlow(network, replicas))
+  requireSmall(network)
   const { solveWhole } = await import('./integer.js')
   const { whole, copies } = await solveWhole(problem)
   // The solver's split shares are fractions. A flow around the whole backups finds them in whole units.

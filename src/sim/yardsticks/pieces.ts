@@ -74,7 +74,7 @@ export class Layout {
   }
 }
 
-/** Keeps what is placed and still fits, and places the rest by the rule: everyone's first copy, then the second. */
+/** Keeps what is placed and still fits, and places the rest by the rule. */
 export function layOut(
   { network, replicas, previous }: Problem,
   order: readonly number[],
@@ -82,11 +82,16 @@ export function layOut(
 ): Layout {
   const layout = new Layout(network)
   if (previous) keep(layout, previous, replicas)
+  placeMissing(layout, replicas, order, rule)
+  return layout
+}
+
+/** Everyone's first copy, then the second. */
+export function placeMissing(layout: Layout, replicas: number, order: readonly number[], rule: Rule): void {
   let owners = order
   for (let copy = 1; copy <= replicas; copy++) {
     owners = owners.filter((owner) => placeCopy(layout, layout.pieces[owner], copy, rule))
   }
-  return layout
 }
 
 function keep(layout: Layout, previous: Placement, replicas: number): void {

@@ -1,7 +1,7 @@
-import { hashText, seededRandom } from '../../protocol/random.js'
+import { hashText, type Random, seededRandom } from '../../protocol/random.js'
 import { silently, weightOf } from '../loads.js'
 import type { Outcome, Problem } from '../network.js'
-import { type Layout, layOut, type Piece, type Rule } from './pieces.js'
+import { type Layout, layOut, type Piece, placeMissing, type Rule } from './pieces.js'
 
 const emptiest: Rule = (piece, holder, layout) => -layout.fillOf(holder, piece.size)
 
@@ -10,13 +10,9 @@ function arrivalOrder({ network, seed }: Problem): number[] {
   return [...times.keys()].sort((a, b) => times[a] - times[b])
 }
 
-function layOutAtRandom(problem: Problem): Layout {
-  return layOut(problem, arrivalOrder(problem), seededRandom(problem.seed, 'random'))
-}
-
 /** Any neighbour with room. */
 export function random(problem: Problem): Outcome {
-  return silently(layOutAtRandom(problem).placement())
+  return silently(layOut(problem, arrivalOrder(problem), seededRandom(problem.seed, 'random')).placement())
 }
 
 /** Owners come one by one, and each takes the holder that will then be emptiest. */
@@ -39,25 +35,38 @@ export function rendezvous({ previous: _, ...problem }: Problem): Outcome {
  * while it still helps, so owners never overshoot together. Rounds in which something moved are counted.
  */
 export function selfish(problem: Problem): Outcome {
-  const layout = layOutAtRandom(problem)
-  const pieces = arrivalOrder(problem).flatMap((owner) => layout.pieces[owner])
-  const draw = seededRandom(problem.seed, 'selfish')
+  const order = arrivalOrder(problem)
+  const draw = seededRandom(problem.seed, 'random')
+  const layout = layOut(problem, order, draw)
+  let rounds = 0
+  for (let spent = settle(layout, order, draw); spent > 0; spent = settle(layout, order, draw)) {
+    rounds += spent
+    // The moves may have made room for a copy that had none.
+    placeMissing(layout, problem.replicas, order, draw)
+  }
+  return silently(layout.placement(), rounds)
+}
+
+/** Moves copies until none wants to, and returns the rounds that it took. */
+function settle(layout: Layout, order: readonly number[], draw: Random): number {
+  const pieces = order.flatMap((owner) => layout.pieces[owner]).filter(({ holders }) => holders.length > 0)
   const fullestHolder = ({ holders }: Piece): number =>
     holders.reduce((a, b) => (layout.fillOf(b) > layout.fillOf(a) ? b : a))
-  const helps = (piece: Piece, holder: number): boolean =>
-    layout.fillOf(holder, piece.size) < layout.fillOf(fullestHolder(piece))
-  // Any lighter neighbour, and not the lightest, or all would crowd towards the same one.
-  const anyLighter: Rule = (piece, holder) => (helps(piece, holder) ? draw() : -Infinity)
-  const placed = pieces.filter(({ holders }) => holders.length > 0)
   for (let rounds = 0; ; rounds++) {
-    const picks = placed.map((piece) => layout.best(piece, anyLighter))
-    if (picks.every((pick) => pick === undefined)) return silently(layout.placement(), rounds)
-    for (const [at, piece] of placed.entries()) {
-      const pick = picks[at]
-      // A holder that a move leaves emptier than another is within its offer too.
-      if (pick === undefined || !helps(piece, pick)) continue
-      layout.remove(piece, fullestHolder(piece))
-      layout.add(piece, pick)
+    const picks = pieces.map((piece) => {
+      const fill = layout.fillOf(fullestHolder(piece))
+      // Any lighter neighbour, and not the lightest, or all would crowd towards the same one.
+      return layout.best(piece, (_, holder) =>
+        layout.fillOf(holder, piece.size) < fill ? draw() : -Infinity,
+      )
+    })
+    if (picks.every((pick) => pick === undefined)) return rounds
+    for (const [at, piece] of pieces.entries()) {
+      const [from, to] = [fullestHolder(piece), picks[at]]
+      // A holder that ends emptier than another was is within its offer too.
+      if (to === undefined || layout.fillOf(to, piece.size) >= layout.fillOf(from)) continue
+      layout.remove(piece, from)
+      layout.add(piece, to)
     }
   }
 }

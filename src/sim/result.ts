@@ -1,0 +1,118 @@
+import { ALGORITHMS, type AlgorithmName } from './algorithms.js'
+import { copiesOf, hasOffers, largest, loadsOf, movedBetween, sum, usableHolders, weightOf } from './loads.js'
+import type { Network, Outcome } from './network.js'
+import type { Scenario } from './scenario.js'
+import { fillLowerBound, loadLowerBound } from './yardsticks/lower-bound.js'
+
+/** An owner with fewer copies than asked. */
+export interface ShortOwner {
+  id: string
+  copies: number
+  /** size × replicas, less what is placed. */
+  missing: number
+  /** Too few neighbours offer space; or their space is taken; or it is whole and larger than their offers. */
+  cause: 'neighbours' | 'space' | 'size'
+}
+
+/** Amounts are in the unit of the input. */
+export interface SimulationResult {
+  algorithm: AlgorithmName
+  replicas: number
+  seed: number
+  nodes: number
+  links: number
+  /** `placement[owner][holder]` is the owner's share on that holder. */
+  placement: Record<string, Record<string, number>>
+  maxLoad: number
+  /** No placement of the same copies has a smaller `maxLoad`. */
+  lowerBound: number
+  /** The largest load / capacity. Only where capacities are given. */
+  maxFill?: number
+  /** No placement of the same copies has a smaller `maxFill`. */
+  fillLowerBound?: number
+  /** The fullest holder over its lower bound: by fill where capacities are given, else by load. */
+  ratio: number
+  /** The square root of the sum of the squared loads. */
+  norm2: number
+  rounds: number
+  messages: number
+  bits: number
+  maxMessageBits: number
+  /** What has to be sent to get here from the previous placement. Only with one. */
+  moved?: number
+  short: ShortOwner[]
+  /** Holders above their capacity. Only the paper's algorithms, which know no offers, cause any. */
+  overfull: { id: string; load: number; capacity: number }[]
+  /** What was dropped from the input or assumed about it. */
+  notes: string[]
+}
+
+export function resultOf(scenario: Scenario, { placement, ...cost }: Outcome): SimulationResult {
+  const { network, algorithm, replicas, seed, previous } = scenario
+  const { nodes } = network
+  const loads = loadsOf(placement)
+  const copies = copiesOf(network, placement)
+  const overfull = nodes.flatMap(({ id, capacity }, holder) =>
+    loads[holder] > capacity ? [{ id, load: loads[holder], capacity }] : [],
+  )
+  const shares = nodes.flatMap(({ id, size }, owner) => {
+    const byHolder = [...placement[owner]].sort(([a], [b]) => a - b)
+    return size > 0
+      ? [[id, Object.fromEntries(byHolder.map(([holder, share]) => [nodes[holder].id, share]))]]
+      : []
+  })
+  const short = nodes.flatMap(({ id, size }, owner) => {
+    const missing = size * replicas - sum([...placement[owner].values()])
+    return missing > 0
+      ? [{ id, copies: copies[owner], missing, cause: causeOf(network, owner, copies[owner]) }]
+      : []
+  })
+  const notes = [...scenario.notes]
+  if (ALGORITHMS[algorithm].paperModel && nodes.some(({ split }) => split)) {
+    notes.push(`${algorithm} places every backup whole.`)
+  }
+  return {
+    algorithm,
+    replicas,
+    seed,
+    nodes: nodes.length,
+    links: sum(network.neighbours.map(({ length }) => length)) / 2,
+    placement: Object.fromEntries(shares),
+    ...qualityOf(network, loads, copies, overfull.length === 0),
+    norm2: Math.sqrt(sum(loads.map((load) => load * load))),
+    ...cost,
+    ...(previous && { moved: movedBetween(previous, placement) }),
+    short,
+    overfull,
+    notes,
+  }
+}
+
+function qualityOf(
+  network: Network,
+  loads: number[],
+  copies: number[],
+  withinOffers: boolean,
+): Pick<SimulationResult, 'maxLoad' | 'lowerBound' | 'maxFill' | 'fillLowerBound' | 'ratio'> {
+  const maxLoad = largest(loads)
+  const lowerBound = loadLowerBound(withinOffers ? network : withoutLimits(network), copies)
+  if (!hasOffers(network)) return { maxLoad, lowerBound, ratio: maxLoad / lowerBound || 1 }
+  const maxFill = largest(loads.map((load, holder) => load / weightOf(network.nodes[holder])))
+  const bound = fillLowerBound(network, copies)
+  return { maxLoad, lowerBound, maxFill, fillLowerBound: bound, ratio: maxFill / bound || 1 }
+}
+
+function withoutLimits(network: Network): Network {
+  return {
+    ...network,
+    nodes: network.nodes.map((node) => ({ ...node, capacity: node.capacity && Infinity })),
+  }
+}
+
+function causeOf(network: Network, owner: number, copies: number): ShortOwner['cause'] {
+  const { size, split } = network.nodes[owner]
+  const holders = usableHolders(network, owner)
+  if (holders.length <= copies) return 'neighbours'
+  const largeEnough = holders.filter((holder) => network.nodes[holder].capacity >= size)
+  return !split && largeEnough.length <= copies ? 'size' : 'space'
+}
