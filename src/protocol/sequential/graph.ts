@@ -36,28 +36,76 @@ export function graphOf(
   }
 }
 
+/** The vertices in breadth-first order, taking client v and server v as one. */
+export function breadthFirstOrder({ order, firstEdge, serverOf }: Graph): Int32Array {
+  const queue = new Int32Array(order)
+  const seen = new Uint8Array(order)
+  for (let at = 0, queued = 0, unseen = 0; at < order; at++) {
+    if (at === queued) {
+      unseen = seen.indexOf(0, unseen)
+      seen[unseen] = 1
+      queue[queued++] = unseen
+    }
+    for (let edge = firstEdge[queue[at]]; edge < firstEdge[queue[at] + 1]; edge++) {
+      if (!seen[serverOf[edge]]) queue[queued++] = serverOf[edge]
+      seen[serverOf[edge]] = 1
+    }
+  }
+  return queue
+}
+
+/** The same graph, in which vertex v is the one that was `original[v]`. */
+export function renumbered(graph: Graph, original: Int32Array): Graph {
+  const numberOf = new Int32Array(graph.order)
+  for (let vertex = 0; vertex < graph.order; vertex++) numberOf[original[vertex]] = vertex
+  const firstEdge = new Int32Array(graph.order + 1)
+  const clientOf = new Int32Array(graph.clientOf.length)
+  const serverOf = new Int32Array(graph.serverOf.length)
+  for (let client = 0, edges = 0; client < graph.order; firstEdge[++client] = edges) {
+    for (let edge = graph.firstEdge[original[client]]; edge < graph.firstEdge[original[client] + 1]; edge++) {
+      clientOf[edges] = client
+      serverOf[edges++] = numberOf[graph.serverOf[edge]]
+    }
+  }
+  return { order: graph.order, firstEdge, clientOf, serverOf }
+}
+
 export const NONE = -1
 
-/** The edges with an amount, as a linked list for each server. A list ends in NONE. */
+/** The edges that have an amount, by server: server s has the slots from `start[s]` up to `start[s + 1]`. */
 export class Support {
-  readonly first: Int32Array
-  readonly next: Int32Array
+  readonly start: Int32Array
+  readonly edgeAt: Int32Array
+  /** A copy that saves a search one cache miss an edge. */
+  readonly clientAt: Int32Array
   readonly #graph: Graph
+  readonly #edges: Int32Array
 
   constructor(graph: Graph) {
     this.#graph = graph
-    this.first = new Int32Array(graph.order)
-    this.next = new Int32Array(graph.serverOf.length)
+    this.start = new Int32Array(graph.order + 1)
+    this.edgeAt = new Int32Array(graph.serverOf.length)
+    this.clientAt = new Int32Array(graph.serverOf.length)
+    this.#edges = new Int32Array(graph.serverOf.length)
   }
 
   gather(amounts: Amounts): this {
-    const { first, next } = this
-    const { serverOf } = this.#graph
-    first.fill(NONE)
+    const { start, edgeAt, clientAt } = this
+    const { clientOf, serverOf } = this.#graph
+    const edges = this.#edges
+    let count = 0
     for (let edge = 0; edge < amounts.length; edge++) {
-      if (amounts[edge] === 0) continue
-      next[edge] = first[serverOf[edge]]
-      first[serverOf[edge]] = edge
+      // Without a branch, which would be mispredicted for a third of the edges.
+      edges[count] = edge
+      count += -amounts[edge] >>> 31
+    }
+    start.fill(0)
+    for (let at = 0; at < count; at++) start[serverOf[edges[at]]]++
+    for (let server = 1; server < start.length; server++) start[server] += start[server - 1]
+    for (let at = 0; at < count; at++) {
+      const slot = --start[serverOf[edges[at]]]
+      edgeAt[slot] = edges[at]
+      clientAt[slot] = clientOf[edges[at]]
     }
     return this
   }

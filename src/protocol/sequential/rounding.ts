@@ -27,7 +27,7 @@ export function cancelCycles({ order, clientOf, serverOf }: Graph, split: Amount
  */
 export function roundForest(graph: Graph, forest: Amounts): Int32Array {
   const { order, firstEdge, clientOf, serverOf } = graph
-  const { first, next } = new Support(graph).gather(forest)
+  const { start, edgeAt } = new Support(graph).gather(forest)
   const assignment = new Int32Array(order).fill(NONE)
   const rooted = new Uint8Array(order)
   for (let root = 0; root < order; root++) {
@@ -35,7 +35,8 @@ export function roundForest(graph: Graph, forest: Amounts): Int32Array {
     const servers = [root]
     for (const parent of servers) {
       rooted[parent] = 1
-      for (let up = first[parent]; up !== NONE; up = next[up]) {
+      for (let slot = start[parent]; slot < start[parent + 1]; slot++) {
+        const up = edgeAt[slot]
         const client = clientOf[up]
         if (assignment[client] !== NONE) continue
         let best = up
