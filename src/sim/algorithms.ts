@@ -1,4 +1,4 @@
-import { requireOneReplica } from '../protocol/one-replica.js'
+import { oneReplicaOnly } from '../protocol/one-replica.js'
 import { PROGRAMS, type ProgramName } from '../protocol/programs.js'
 import type { Outcome, Problem } from './network.js'
 import { runInMemory } from './run.js'
@@ -19,7 +19,7 @@ interface Algorithm {
 }
 
 function runLocal(problem: Problem): Outcome {
-  requireOneReplica('local', problem.replicas)
+  if (problem.replicas > 1) throw oneReplicaOnly('local')
   return runInMemory(PROGRAMS.local, problem)
 }
 

@@ -9,7 +9,7 @@ export class Markup {
   }
 }
 
-type Part = Markup | string | number | false | readonly Part[]
+type Part = Markup | string | number | false | undefined | readonly Part[]
 
 export function html(literals: TemplateStringsArray, ...parts: Part[]): Markup {
   return new Markup(literals.reduce((text, literal, at) => text + render(parts[at - 1]) + literal))
@@ -17,7 +17,7 @@ export function html(literals: TemplateStringsArray, ...parts: Part[]): Markup {
 
 function render(part: Part): string {
   if (part instanceof Markup) return part.text
-  if (part === false) return ''
+  if (part === false || part === undefined) return ''
   if (typeof part === 'number') return String(Math.round(part * 10) / 10)
   if (typeof part === 'string')
     return printable(part).replace(/[&<>"']/g, (sign) => `&#${sign.charCodeAt(0)};`)

@@ -59,13 +59,13 @@ ${rows.map((row) => html`<tr>${row.map((cell) => html`<td>${cell}</td>`)}</tr>`)
 }
 
 function drawings(network: Network, drawn: Drawn[], scale: Scale): Markup {
-  const map = network.nodes.length <= MAX_DRAWN_NODES && new NetworkMap(network, scale)
+  const map = network.nodes.length <= MAX_DRAWN_NODES ? new NetworkMap(network, scale) : undefined
   const isComparison = drawn.length > 1
   const cards = drawn.map((one) => {
     const { algorithm, ratio, short } = one.result
     const facts = `ratio ${ratio.toFixed(3)}${short.length > 0 ? `, ${formatAmount(short.length)} short` : ''}`
     const caption = isComparison && html`<h3>${algorithm} <span class="soft">${facts}</span></h3>`
-    return html`<figure>${caption}${map && map.draw(one)}${histogram(network, one, scale, isComparison ? 400 : 760)}</figure>`
+    return html`<figure>${caption}${map?.draw(one)}${histogram(network, one, scale, isComparison ? 400 : 760)}</figure>`
   })
   const key = [
     map
@@ -77,5 +77,5 @@ function drawings(network: Network, drawn: Drawn[], scale: Scale): Markup {
   ]
   return html`<h2>The network by ${scale.measure}</h2>
 <p class="soft">${key}</p>
-${map && map.links()}<div class="${isComparison && 'cards'}">${cards}</div>`
+${map?.links()}<div class="${isComparison && 'cards'}">${cards}</div>`
 }
