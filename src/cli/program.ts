@@ -7,6 +7,7 @@ import { execute } from './execute.js'
 /** Each has a file in `commands`. */
 const HEADINGS: Record<string, string[]> = {
   'Look:': ['status'],
+  'Try:': ['simulate'],
 }
 
 const FIRST_STEPS = `
