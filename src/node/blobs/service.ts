@@ -1,0 +1,90 @@
+import type { Stream } from '@libp2p/interface'
+import { codeOf, KithError, messageOf } from '../../base/errors.js'
+import type { Log } from '../../base/log.js'
+import type { BlobInfo } from '../../storage/blob.js'
+import type { Store } from '../../storage/store.js'
+import { Channel } from '../network/channel.js'
+import type { Network } from '../network/network.js'
+import { expect, receiveBody, sendBody } from './body.js'
+import type { Meters } from './meter.js'
+import {
+  BATCH,
+  BLOB_PROTOCOL,
+  creditSchema,
+  type Request,
+  requestSchema,
+  STALL_MS,
+  STREAMS_EACH,
+} from './wire.js'
+
+/** The holder's side. Only a connection that is a link may ask, and only for the blobs of its own member. */
+export function serveBlobs(
+  { host, links, circle }: Network,
+  store: Store,
+  meters: Meters,
+  log: Log,
+): Promise<void> {
+  async function answer(channel: Channel, owner: string, request: Request): Promise<void> {
+    switch (request.type) {
+      case 'put': {
+        const { blob, length } = request
+        const body = receiveBody(channel, length, meters.download, (_, count) => Buffer.allocUnsafe(count))
+        await store.put(owner, { ...blob, sizeBytes: length }, body)
+        return channel.send({ done: true })
+      }
+      case 'get': {
+        const { length, body } = await store.read(owner, request.blob, request.range)
+        channel.send({ length })
+        // Among raw bytes a failure cannot be told, so the stream is dropped.
+        return sendBody(channel, body, meters.upload).catch((error) => channel.close(error))
+      }
+      case 'list':
+        return sendListing(channel, store.list(owner))
+      case 'release':
+        await store.release(owner, request.blobs)
+        return channel.send({ done: true })
+      case 'revive':
+        return channel.send({
+          blobs: (await store.revive(owner, request.blobs)).map(({ kind, id }) => ({ kind, id })),
+        })
+    }
+  }
+
+  async function serve(stream: Stream, owner: string): Promise<void> {
+    const channel = new Channel(stream)
+    try {
+      for (;;) await answer(channel, owner, await channel.receive(requestSchema, Infinity))
+    } catch (error) {
+      const known = error instanceof KithError
+      if (!known) log.error({ owner: circle.nameOf(owner), err: error }, 'the store failed')
+      // A system error names this machine's paths, which are not the owner's business.
+      const message = known
+        ? messageOf(error).slice(0, 1000)
+        : `The holder's store failed (${codeOf(error) ?? 'see its log'}).`
+      await channel.closeWith({ error: known ? error.code : 'store-failed', message }, STALL_MS)
+    }
+  }
+
+  return host.handle(
+    BLOB_PROTOCOL,
+    (stream, connection) => {
+      const link = links.over(connection)
+      if (link) void serve(stream, link.id)
+      else stream.abort(new Error('not a member'))
+    },
+    // Streams that an owner has just dropped may still count here.
+    { maxInboundStreams: 2 * STREAMS_EACH },
+  )
+}
+
+async function sendListing(channel: Channel, listing: AsyncIterable<BlobInfo>): Promise<void> {
+  let blobs: BlobInfo[] = []
+  for await (const { kind, id, sizeBytes, keptForMs } of listing) {
+    blobs.push(keptForMs === undefined ? { kind, id, sizeBytes } : { kind, id, sizeBytes, keptForMs })
+    if (blobs.length < BATCH) continue
+    channel.send({ blobs, more: true })
+    blobs = []
+    await expect(channel, creditSchema)
+  }
+  channel.send({ blobs, more: false })
+}

@@ -1,0 +1,109 @@
+import { setTimeout as delay } from 'node:timers/promises'
+import type { Connection } from '@libp2p/interface'
+import type { Libp2p } from 'libp2p'
+import type { Clock } from '../../base/clock.js'
+import { messageOf } from '../../base/errors.js'
+import type { Log } from '../../base/log.js'
+import type { Circle } from '../circle/circle.js'
+import { dial, dialable } from './dial.js'
+import { deviceOf, hangUp } from './host.js'
+import type { Links } from './links.js'
+import type { Roster } from './roster.js'
+
+const FIRST_RETRY_MS = 500
+const LAST_RETRY_MS = 30_000
+
+export interface DialerParts {
+  readonly host: Libp2p
+  readonly circle: Circle
+  readonly links: Links
+  readonly roster: Roster
+  /** The configured addresses. Which member is behind each shows only when it answers. */
+  readonly peers: () => readonly string[]
+  readonly clock: Clock
+  readonly log: Log
+  readonly signal: AbortSignal
+}
+
+interface Target {
+  dueMs: number
+  waitMs: number
+  dialling?: Promise<void>
+}
+
+/** Keeps dialling every wanted neighbour that has no link, less and less often. */
+export class Dialer {
+  readonly #parts: DialerParts
+  /** By member id, or by configured address. */
+  readonly #targets = new Map<string, Target>()
+  readonly #behind = new Map<string, string>()
+
+  constructor(parts: DialerParts) {
+    this.#parts = parts
+    parts.links.on('down', ({ id }) => this.#targets.delete(id))
+  }
+
+  tick(): void {
+    for (const key of this.#missing()) {
+      if (this.#parts.clock.steadyMs() >= this.#target(key).dueMs) void this.#attempt(key)
+    }
+  }
+
+  /** Dials everyone who is missing now, and waits for the outcomes, but no longer than `patienceMs`. */
+  async hurry(patienceMs: number): Promise<void> {
+    const attempts = this.#missing().map((key) => this.#attempt(key))
+    await Promise.race([Promise.all(attempts), delay(patienceMs, undefined, { ref: false })])
+  }
+
+  /** A device has been heard of at these addresses. Anyone can claim so, and a wrong claim costs one dial. */
+  found(device: string, addresses: readonly string[]): void {
+    const { circle, links, roster } = this.#parts
+    const id = circle.memberWith(device)
+    if (id && !links.get(id) && roster.hint(id, addresses)) this.#target(id).dueMs = 0
+  }
+
+  #missing(): string[] {
+    const { links, roster, peers } = this.#parts
+    const members = [...roster.wanted()].filter((id) => !links.get(id))
+    if (members.length === 0) return []
+    return [...members, ...dialable(peers()).filter((address) => !links.get(this.#behind.get(address) ?? ''))]
+  }
+
+  #target(key: string): Target {
+    const target = this.#targets.get(key) ?? { dueMs: 0, waitMs: FIRST_RETRY_MS }
+    this.#targets.set(key, target)
+    return target
+  }
+
+  #attempt(key: string): Promise<void> {
+    const { clock, log } = this.#parts
+    const target = this.#target(key)
+    target.dialling ??= (key.startsWith('/') ? this.#dialAddress(key) : this.#dialMember(key))
+      .catch((error) => log.debug({ target: key, error: messageOf(error) }, 'dial failed'))
+      .finally(() => {
+        target.dialling = undefined
+        target.dueMs = clock.steadyMs() + target.waitMs
+        target.waitMs = Math.min(target.waitMs * 2, LAST_RETRY_MS)
+      })
+    return target.dialling
+  }
+
+  async #dialMember(id: string): Promise<void> {
+    const { host, circle, roster, signal } = this.#parts
+    await this.#link(id, await dial(host, roster.addressesOf(id), circle.deviceOf(id), signal))
+  }
+
+  async #dialAddress(address: string): Promise<void> {
+    const { host, circle, signal } = this.#parts
+    const connection = await dial(host, [address], undefined, signal)
+    const id = circle.memberWith(deviceOf(connection.remotePeer))
+    if (!id) return hangUp(connection)
+    this.#behind.set(address, id)
+    await this.#link(id, connection)
+  }
+
+  async #link(id: string, connection: Connection): Promise<void> {
+    this.#parts.roster.hint(id, [connection.remoteAddr.toString()])
+    await this.#parts.links.greet(id, connection)
+  }
+}

@@ -1,0 +1,66 @@
+import './polyfill.js'
+import { noise } from '@chainsafe/libp2p-noise'
+import { yamux } from '@chainsafe/libp2p-yamux'
+import { generateKeyPairFromSeed, publicKeyFromRaw } from '@libp2p/crypto/keys'
+import type { Connection, PeerId } from '@libp2p/interface'
+import { peerIdFromPublicKey } from '@libp2p/peer-id'
+import { tcp } from '@libp2p/tcp'
+import { createLibp2p, type Libp2p } from 'libp2p'
+import { KithError, messageOf } from '../../base/errors.js'
+import type { Discovery } from './discovery.js'
+
+export interface HostOptions {
+  readonly deviceSeed: Uint8Array
+  readonly listen: readonly string[]
+  readonly discovery?: Discovery
+}
+
+/** A libp2p node that is not yet listening, so that its protocols can be set first. */
+export async function createHost({ deviceSeed, listen, discovery }: HostOptions): Promise<Libp2p> {
+  return createLibp2p({
+    start: false,
+    privateKey: await generateKeyPairFromSeed('Ed25519', deviceSeed),
+    addresses: { listen: [...listen] },
+    transports: [tcp({ listenOpts: { noDelay: true }, dialOpts: { noDelay: true } })],
+    connectionEncrypters: [noise()],
+    streamMuxers: [yamux({ enableKeepAlive: false, maxInboundStreams: 128 })],
+    // Links have a heartbeat of their own, which costs no new stream.
+    connectionMonitor: { enabled: false },
+    // Machines behind one address, or on loopback, all dial at once when a member comes back.
+    connectionManager: {
+      maxConnections: 1200,
+      inboundConnectionThreshold: 200,
+      maxIncomingPendingConnections: 200,
+    },
+    services: discovery ? { discovery: discovery.service } : {},
+  })
+}
+
+export async function startHost(host: Libp2p, listen: readonly string[]): Promise<void> {
+  try {
+    await host.start()
+  } catch (error) {
+    const text = messageOf(error)
+    const where = listen.filter((address) => text.includes(address)).join(', ') || listen.join(', ')
+    const cause = text.includes('EADDRINUSE')
+      ? 'the port is in use. Stop what uses it, or choose'
+      : `${/E[A-Z]{4,}[^\n]*/.exec(text)?.[0] ?? text.split('\n')[0]}. Choose`
+    throw new KithError(
+      'cannot-listen',
+      `Cannot listen on ${where}: ${cause} another address with \`kith config set listen /ip4/0.0.0.0/tcp/PORT\`.`,
+    )
+  }
+}
+
+/** A device's id is its Ed25519 public key in hex, which its libp2p peer id also carries. */
+export function deviceOf(peer: PeerId): string {
+  return peer.type === 'Ed25519' ? Buffer.from(peer.publicKey.raw).toString('hex') : ''
+}
+
+export function peerIdOf(device: string): string {
+  return peerIdFromPublicKey(publicKeyFromRaw(Buffer.from(device, 'hex'))).toString()
+}
+
+export function hangUp(connection: Connection, why = 'closed'): void {
+  connection.abort(new Error(why))
+}

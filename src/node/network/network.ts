@@ -1,0 +1,105 @@
+import type { Libp2p } from 'libp2p'
+import type { Clock } from '../../base/clock.js'
+import type { Log } from '../../base/log.js'
+import { Circle } from '../circle/circle.js'
+import { ENTRY_PROTOCOL, serveEntry } from '../circle/entry.js'
+import { Invitations } from '../circle/invitations.js'
+import type { Config } from '../config/config.js'
+import type { Identity } from '../identity.js'
+import { ownAddresses } from './dial.js'
+import { Dialer } from './dialer.js'
+import { Discovery } from './discovery.js'
+import { Doorkeeper } from './doorkeeper.js'
+import { createHost, startHost } from './host.js'
+import { LINK_PROTOCOL } from './link.js'
+import { Links } from './links.js'
+import { Roster } from './roster.js'
+
+export interface NetworkParts {
+  readonly home: string
+  readonly identity: Identity
+  readonly config: () => Config
+  readonly partners: () => Iterable<string>
+  readonly clock: Clock
+  readonly log: Log
+  readonly signal: AbortSignal
+}
+
+/** The libp2p node, the circle, and the links to its members. */
+export interface Network {
+  readonly host: Libp2p
+  readonly circle: Circle
+  readonly invitations: Invitations
+  readonly links: Links
+  readonly roster: Roster
+  readonly dialer: Dialer
+  start(): Promise<void>
+  /** Tells the circle when this machine's name or addresses have changed. */
+  announce(): Promise<void>
+  stop(): Promise<void>
+}
+
+export async function openNetwork(parts: NetworkParts): Promise<Network> {
+  const { home, identity, config, partners, clock, log, signal } = parts
+  const circle = new Circle(home, identity)
+  const invitations = new Invitations(home, clock)
+  const links = new Links(circle, clock, log)
+  const roster = new Roster({
+    home,
+    circle,
+    links,
+    clock,
+    partners,
+    repairAfterMs: () => config().repairAfterMs,
+  })
+  await Promise.all([circle.load(), invitations.load(), roster.load()])
+
+  const { listen, mdns } = config()
+  const discovery = mdns ? new Discovery(() => circle.others().length + 1) : undefined
+  const host = await createHost({ deviceSeed: identity.deviceSeed, listen, discovery })
+  const dialer = new Dialer({ host, circle, links, roster, peers: () => config().peers, clock, log, signal })
+  discovery?.on('found', (device, addresses) => dialer.found(device, addresses))
+
+  const doorkeeper = new Doorkeeper({
+    host,
+    clock,
+    log,
+    isMember: (device) => circle.memberWith(device) !== undefined,
+    isLinked: (connection) => links.over(connection) !== undefined,
+  })
+  await doorkeeper.handle(LINK_PROTOCOL, links.answer)
+  await doorkeeper.handle(ENTRY_PROTOCOL, serveEntry(circle, identity.device.id, invitations, log))
+
+  let announced: string | undefined
+  async function announce(): Promise<void> {
+    const addresses = ownAddresses(host)
+    const moved = announced !== undefined && announced !== addresses.join()
+    announced = addresses.join()
+    await circle.describeSelf(config().name, addresses, clock.nowMs())
+    if (!moved) return
+    await discovery?.restart()
+    // A link over an address that is gone would otherwise linger until its heartbeat is missed.
+    await Promise.all(links.all().map(async (link) => (await link.probe()) || link.close()))
+    await dialer.hurry(0)
+  }
+
+  return {
+    host,
+    circle,
+    invitations,
+    links,
+    roster,
+    dialer,
+    announce,
+    async start(): Promise<void> {
+      await startHost(host, listen)
+      // With the state folder's disk full, the daemon must still serve and restore.
+      await announce().catch((error) => log.error({ err: error }, 'cannot save the circle'))
+    },
+    async stop(): Promise<void> {
+      links.closeAll()
+      await host.stop()
+      await roster.save()
+    },
+  }
+}
