@@ -6,7 +6,7 @@ import { execute } from './execute.js'
 
 /** Each has a file in `commands`. */
 const HEADINGS: Record<string, string[]> = {
-  'Look:': ['status'],
+  'Look:': ['status', 'doctor'],
   'Try:': ['simulate'],
 }
 

@@ -10,7 +10,8 @@ export const command: CommandSpec = {
   async run({ home, work }) {
     const { examine } = await import('../../node/doctor/doctor.js')
     const findings = await examine(home, work().signal)
-    const count = (level: Finding['level']): number => findings.filter((found) => found.level === level).length
+    const count = (level: Finding['level']): number =>
+      findings.filter((found) => found.level === level).length
     const [problems, warnings] = [count('problem'), count('warning')]
     const total = `${counted(problems, 'problem')}, ${counted(warnings, 'warning')}.`
     return {

@@ -28,15 +28,24 @@ export async function checkHome(home: string): Promise<Finding[]> {
 }
 
 /** `usedBytes` is known only when the daemon runs. */
-export async function checkStore({ store, offerBytes }: Config, usedBytes: number | undefined): Promise<Finding[]> {
+export async function checkStore(
+  { store, offerBytes }: Config,
+  usedBytes: number | undefined,
+): Promise<Finding[]> {
   if (offerBytes === 0) return [ok('store', 'This machine offers no space.')]
   const refusal = await access(store, constants.W_OK).catch(codeOf)
   if (refusal === 'ENOENT') {
-    const advice = 'If it is on a disk of its own, mount that. A new store is made when the daemon first starts.'
+    const advice =
+      'If it is on a disk of its own, mount that. A new store is made when the daemon first starts.'
     return [warning('store-missing', `The store ${store} does not exist. ${advice}`)]
   }
   if (refusal) {
-    return [problem('store-unwritable', `The store ${store} cannot be written (${refusal}). Check its owner and disk.`)]
+    return [
+      problem(
+        'store-unwritable',
+        `The store ${store} cannot be written (${refusal}). Check its owner and disk.`,
+      ),
+    ]
   }
   const { bavail, bsize, type } = await statfs(store)
   const [free, offer] = [formatSize(bavail * bsize), formatSize(offerBytes)]
@@ -44,7 +53,10 @@ export async function checkStore({ store, offerBytes }: Config, usedBytes: numbe
     [
       process.platform === 'linux' &&
         IN_MEMORY.includes(type) &&
-        warning('store-in-memory', `The store ${store} is in memory, and a restart loses it. Move it to a disk.`),
+        warning(
+          'store-in-memory',
+          `The store ${store} is in memory, and a restart loses it. Move it to a disk.`,
+        ),
       usedBytes !== undefined &&
         bavail * bsize + usedBytes < offerBytes &&
         warning(
@@ -64,6 +76,7 @@ export async function checkPaths({ paths }: Config): Promise<Finding[]> {
       ? problem('path-missing', `${path} does not exist. Mount its disk, or remove it with \`kith drop\`.`)
       : problem('path-unreadable', `${path} cannot be read (${refusal}). Give this user access to it.`)
   })
-  const fine = paths.length > 0 ? `${counted(paths.length, 'path')} to back up can be read.` : 'No path is backed up.'
+  const fine =
+    paths.length > 0 ? `${counted(paths.length, 'path')} to back up can be read.` : 'No path is backed up.'
   return orElse(await Promise.all(unreadable), ok('paths', fine))
 }

@@ -31,7 +31,10 @@ export async function checkMembers(
   }
   return orElse(
     findings,
-    warning('alone', 'This machine has no neighbours. Run `kith invite` here, and `kith join CODE` on another.'),
+    warning(
+      'alone',
+      'This machine has no neighbours. Run `kith invite` here, and `kith join CODE` on another.',
+    ),
   )
 }
 
@@ -56,7 +59,10 @@ async function explain({ name, state }: Member, tried: Endpoint[], knocks: Knock
     const cause = closed.every(isLoopback)
       ? 'It listens on loopback only, and is not running on this machine'
       : 'Its daemon is not running, or a firewall rejects that TCP port'
-    return problem('port-closed', `The port of ${name} is closed (${list(closed)}). ${cause}. Run \`kith doctor\` there.`)
+    return problem(
+      'port-closed',
+      `The port of ${name} is closed (${list(closed)}). ${cause}. Run \`kith doctor\` there.`,
+    )
   }
   if (tried.length === 0) {
     return problem(
@@ -65,7 +71,10 @@ async function explain({ name, state }: Member, tried: Endpoint[], knocks: Knock
     )
   }
   if (silent.length === 0) {
-    return problem('no-route', `There is no route to ${name} (${list(tried)}). Join its network, or set \`peers\`.`)
+    return problem(
+      'no-route',
+      `There is no route to ${name} (${list(tried)}). Join its network, or set \`peers\`.`,
+    )
   }
   const routes = await Promise.all(silent.map(routeTo))
   if (routes.every((route) => route?.kind === 'vpn')) {

@@ -31,16 +31,21 @@ async function checkEndpoint(endpoint: Endpoint, daemonRuns: boolean): Promise<F
     )
   }
   const cause = code === 'EADDRNOTAVAIL' ? 'this machine does not have that address' : code
-  return problem('cannot-listen', `kith cannot listen on ${spell(endpoint)}: ${cause}. Run ${LISTEN_EVERYWHERE}.`)
+  return problem(
+    'cannot-listen',
+    `kith cannot listen on ${spell(endpoint)}: ${cause}. Run ${LISTEN_EVERYWHERE}.`,
+  )
 }
 
 /** Would an mDNS question reach the LAN? None is sent. */
 export async function checkMulticast({ mdns }: Config): Promise<Finding> {
-  if (!mdns) return ok('mdns-off', 'mDNS is off: neighbours are found by `peers` and by their last addresses.')
+  if (!mdns)
+    return ok('mdns-off', 'mDNS is off: neighbours are found by `peers` and by their last addresses.')
   const lan = links().find(({ kind }) => kind === 'lan')
   const route = await routeTo(MDNS)
   if (route?.kind === 'lan') return ok('multicast', `Multicast leaves by ${route.name} (${route.address}).`)
-  if (!lan) return warning('no-lan', 'This machine is on no LAN, so mDNS finds no one. Connect it, or set `peers`.')
+  if (!lan)
+    return warning('no-lan', 'This machine is on no LAN, so mDNS finds no one. Connect it, or set `peers`.')
   const add =
     process.platform === 'darwin'
       ? `route add -net 224.0.0.0/4 -interface ${lan.name}`

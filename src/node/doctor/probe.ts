@@ -26,7 +26,9 @@ export interface Link {
 export function endpointOf(address: string): Endpoint | undefined {
   try {
     const [host, transport] = multiaddr(address).getComponents()
-    return host.value && transport?.name === 'tcp' ? { host: host.value, port: Number(transport.value) } : undefined
+    return host.value && transport?.name === 'tcp'
+      ? { host: host.value, port: Number(transport.value) }
+      : undefined
   } catch {
     return undefined
   }

@@ -1,0 +1,135 @@
+import { type ChildProcess, execFileSync, spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { existsSync, mkdirSync, mkdtempSync, readdirSync, rmSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+
+const SUBNET = '10.77.0'
+let lansMade = 0
+
+function ip(...args: string[]): void {
+  execFileSync('ip', args, { stdio: 'pipe' })
+}
+
+export interface HostOptions {
+  /** Addresses of a tunnel `tun0` that leads nowhere. The kernel lists it before the LAN's `eth0`. */
+  vpn?: string[]
+  /** Which interface has the default route, and so takes multicast. */
+  defaultRoute?: 'eth0' | 'tun0' | 'none'
+}
+
+/** A machine with its own network namespace, host name and home folder. */
+export class Host {
+  readonly #children = new Set<ChildProcess>()
+  address = ''
+
+  constructor(
+    readonly name: string,
+    readonly namespace: string,
+    /** Its user's home folder. */
+    readonly folder: string,
+    /** The other end of its `eth0`, in the switch's namespace. */
+    readonly port: string,
+  ) {}
+
+  ip(command: string): void {
+    ip('-n', this.namespace, ...command.split(' '))
+  }
+
+  /** As a DHCP lease does: the old address goes, and its routes with it. */
+  setAddress(lastByte: number, defaultRoute = true): void {
+    this.ip('-4 address flush dev eth0')
+    this.address = `${SUBNET}.${lastByte}`
+    this.ip(`address add ${this.address}/24 dev eth0`)
+    if (defaultRoute) this.ip('route add default dev eth0')
+  }
+
+  /** Replaces the nftables rules for incoming packets, such as `tcp dport 4747 drop`. */
+  firewall(...rules: string[]): void {
+    const chain = ['type filter hook input priority 0', ...rules].join('\n')
+    const input = `flush ruleset\ntable inet test {\nchain input {\n${chain}\n}\n}\n`
+    execFileSync('ip', ['netns', 'exec', this.namespace, 'nft', '-f', '-'], { input })
+  }
+
+  /** Each wrapper replaces itself with the next, so the child is the command. It dies with this process. */
+  spawn(command: string[], environment: Record<string, string> = {}) {
+    const named = ['unshare', '--uts', 'sh', '-c', 'hostname "$0" && exec "$@"', this.name]
+    const args = ['netns', 'exec', this.namespace, 'setpriv', '--pdeathsig', 'KILL', ...named, ...command]
+    const env = { PATH: process.env.PATH, HOME: this.folder, ...environment }
+    const child = spawn('ip', args, { cwd: this.folder, env, stdio: ['ignore', 'pipe', 'pipe'] })
+    this.#children.add(child)
+    return child.on('close', () => this.#children.delete(child))
+  }
+
+  async run(command: string[], environment?: Record<string, string>) {
+    const child = this.spawn(command, environment)
+    const output = { stdout: '', stderr: '' }
+    for (const stream of ['stdout', 'stderr'] as const) {
+      child[stream].setEncoding('utf8').on('data', (text) => {
+        output[stream] += text
+      })
+    }
+    const [exitCode] = await once(child, 'close')
+    return { exitCode, ...output }
+  }
+
+  /** Kills all that runs here. */
+  async powerOff(): Promise<void> {
+    await Promise.all([...this.#children].map((child) => child.kill('SIGKILL') && once(child, 'exit')))
+  }
+}
+
+/** Hosts on a bridge, which has a namespace of its own: no packet can leave. Needs root and iproute2. */
+export class Lan {
+  readonly #prefix = `kith-${process.pid}-${lansMade++}`
+  readonly #hosts: Host[] = []
+  readonly #folder: string
+  /** The namespace of the bridge `br0`. */
+  readonly switch = `${this.#prefix}-switch`
+
+  constructor() {
+    if (process.getuid?.() !== 0) throw new Error('Network namespaces need root, iproute2 and nftables.')
+    deleteNamespaces((_, pid) => !existsSync(`/proc/${pid}`))
+    ip('netns', 'add', this.switch)
+    this.#folder = mkdtempSync(join(tmpdir(), 'kith-lan-'))
+    // With snooping and no querier, whether multicast arrives would depend on timing.
+    ip('-n', this.switch, 'link', 'add', 'br0', 'up', 'type', 'bridge', 'mcast_snooping', '0')
+  }
+
+  /** Hosts get the addresses 10.77.0.1, 10.77.0.2 and so on. */
+  addHost(name: string, { vpn = [], defaultRoute = 'eth0' }: HostOptions = {}): Host {
+    const number = this.#hosts.length + 1
+    const host = new Host(name, `${this.#prefix}-${number}`, join(this.#folder, `${number}`), `port${number}`)
+    this.#hosts.push(host)
+    mkdirSync(host.folder)
+    ip('netns', 'add', host.namespace)
+    host.ip('link set lo up')
+    if (vpn.length > 0) this.#plug(host, 'tun0', `nowhere${number}`)
+    for (const address of vpn) host.ip(`address add ${address}/32 dev tun0`)
+    this.#plug(host, 'eth0', host.port)
+    ip('-n', this.switch, 'link', 'set', host.port, 'master', 'br0')
+    host.setAddress(number, false)
+    if (defaultRoute !== 'none') host.ip(`route add default dev ${defaultRoute}`)
+    return host
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.#hosts.map((host) => host.powerOff()))
+    deleteNamespaces((name) => name.startsWith(`${this.#prefix}-`))
+    rmSync(this.#folder, { recursive: true, force: true })
+  }
+
+  #plug(host: Host, device: string, port: string): void {
+    host.ip(`link add ${device} type veth peer name ${port} netns ${this.switch}`)
+    host.ip(`link set ${device} up`)
+    ip('-n', this.switch, 'link', 'set', port, 'up')
+  }
+}
+
+/** Considers only those that a Lan made. Their names hold its process id, so that a killed run is cleaned up. */
+function deleteNamespaces(chosen: (name: string, pid: string) => boolean): void {
+  for (const name of existsSync('/run/netns') ? readdirSync('/run/netns') : []) {
+    const pid = /^kith-(\d+)-\d+-(\d+|switch)$/.exec(name)?.[1]
+    if (pid && chosen(name, pid)) ip('netns', 'delete', name)
+  }
+}
