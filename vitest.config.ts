@@ -1,12 +1,16 @@
 import { defineConfig } from 'vitest/config'
 
-export default defineConfig({
+/** These need more than Node (root, a browser), and run only as `vitest run --mode NAME`. */
+const APART = ['lan', 'browser']
+
+export default defineConfig(({ mode }) => ({
   test: {
-    include: ['test/**/*.test.ts'],
+    include: [APART.includes(mode) ? `test/${mode}/*.test.ts` : 'test/**/*.test.ts'],
+    exclude: APART.filter((name) => name !== mode).map((name) => `test/${name}/**`),
     // Limits that only catch a hang: no test measures time.
     testTimeout: 120_000,
     hookTimeout: 120_000,
     // Most files wait on daemons and disks, so more run at once than there are cores.
     maxWorkers: 3,
   },
-})
+}))
