@@ -1,0 +1,70 @@
+import { once } from 'node:events'
+import { existsSync, mkdirSync, writeFileSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+import { setTimeout as delay } from 'node:timers/promises'
+import { fileURLToPath } from 'node:url'
+import type { Host } from './namespaces.js'
+
+const MAIN = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url))
+const MAX_LOG_CHARACTERS = 100_000
+
+/** kith on a host in a namespace, used through its command line with every default. */
+export class LanMachine {
+  #daemon: ReturnType<Host['spawn']> | undefined
+  /** The end of what its daemons have logged. */
+  log = ''
+
+  constructor(readonly host: Host) {}
+
+  get home(): string {
+    return join(this.host.folder, '.local', 'state', 'kith')
+  }
+
+  /** The command's JSON. Fails unless it exits with one of the codes given. */
+  async kith(args: string[], exitCodes = [0]) {
+    const { exitCode, stdout, stderr } = await this.host.run([process.execPath, MAIN, ...args, '--json'])
+    if (exitCodes.includes(exitCode)) return JSON.parse(stdout)
+    throw new Error(
+      `${this.host.name}: kith ${args[0]} exited with ${exitCode}\n${stdout}${stderr}${this.log}`,
+    )
+  }
+
+  /** Runs a line as a user would type it, with `kith` on the PATH. */
+  shell(line: string) {
+    const program = join(this.host.folder, '.local', 'bin', 'kith')
+    if (!existsSync(program)) {
+      mkdirSync(dirname(program), { recursive: true })
+      writeFileSync(program, `#!/bin/sh\nexec '${process.execPath}' '${MAIN}' "$@"\n`, { mode: 0o755 })
+    }
+    return this.host.run(['sh', '-ec', line], { PATH: `${dirname(program)}:${process.env.PATH}` })
+  }
+
+  /** Resolves when the daemon answers. */
+  async start(): Promise<void> {
+    const daemon = this.host.spawn([process.execPath, MAIN, 'daemon'])
+    this.#daemon = daemon
+    for (const stream of [daemon.stdout, daemon.stderr]) {
+      stream.on('data', (text) => {
+        this.log = (this.log + text).slice(-MAX_LOG_CHARACTERS)
+      })
+    }
+    while (!existsSync(join(this.home, 'control.sock')) || !(await this.kith(['status'], [0, 1])).peerId) {
+      if (daemon.exitCode !== null || daemon.signalCode) throw new Error(`The daemon ended:\n${this.log}`)
+      await delay(200)
+    }
+  }
+
+  async stop(signal: NodeJS.Signals = 'SIGTERM'): Promise<void> {
+    if (this.#daemon?.kill(signal)) await once(this.#daemon, 'exit')
+  }
+
+  async join(inviter: LanMachine): Promise<void> {
+    await this.kith(['join', (await inviter.kith(['invite'])).code])
+  }
+
+  /** The names of the neighbours that are online, sorted. */
+  async online(): Promise<string[]> {
+    const { neighbours } = await this.kith(['status'])
+    return neighbours.flatMap(({ name, state }) => (state === 'online' ? name : [])).sort()
+  }
+}
