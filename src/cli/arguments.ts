@@ -1,5 +1,7 @@
+import { resolve } from 'node:path'
 import { InvalidArgumentError } from 'commander'
 import { KithError } from '../base/errors.js'
+import { expandTilde } from '../node/home.js'
 
 /** Wrong usage that only a command can see. It exits with 2. */
 export function usageError(message: string): KithError {
@@ -17,4 +19,11 @@ export function integerFrom(least: number, most: number): (text: string) => numb
 /** Gathers the values of an option that may be repeated. */
 export function repeated(value: string, earlier: string[] = []): string[] {
   return [...earlier, value]
+}
+
+/** The absolute form of a path that was typed. */
+export function typedPath(text: string): string {
+  // An unset shell variable must not come to mean the working folder.
+  if (text === '') throw usageError('A path is empty. Give a path, or . for this folder.')
+  return resolve(expandTilde(text))
 }

@@ -22,6 +22,8 @@ export interface Report {
   readonly warnings?: readonly string[]
   /** 1 is failed, and 3 is done but incomplete. */
   readonly exitCode?: 0 | 1 | 3
+  /** For a report that must not be lost: called if it cannot be printed, and gives the error to fail with. */
+  undo?(cause: string): Promise<Error>
 }
 
 /** Printed as it comes: a JSON array, or a line an item. */

@@ -34,7 +34,7 @@ export async function execute(
     const outcome = await spec.run({ home, json, work }, options, args)
     bar.clear()
     if (outcome === undefined) return 0
-    return 'items' in outcome ? await printListing(outcome, json, bar) : printReport(outcome, json)
+    return await ('items' in outcome ? printListing(outcome, json, bar) : printReport(outcome, json))
   } catch (error) {
     bar.clear()
     return printFailure(signal?.aborted ? signal.reason : error, json)
@@ -60,9 +60,15 @@ function interruption(): AbortSignal {
   return controller.signal
 }
 
-function printReport(report: Report, json: boolean): number {
-  if (json) process.stdout.write(`${toJson(report.json, 2)}\n`)
-  else printLines(report.lines)
+async function printReport(report: Report, json: boolean): Promise<number> {
+  try {
+    await write(
+      json ? `${toJson(report.json, 2)}\n` : report.lines.map((line) => `${render(line)}\n`).join(''),
+    )
+  } catch (error) {
+    if (report.undo) throw await report.undo(messageOf(error))
+    if (!readerLeft(error)) throw error
+  }
   const warnings = report.warnings?.map((text) => ({ text, style: 'warning' as const }))
   printLines(warnings ?? [], process.stderr)
   return report.exitCode ?? 0
@@ -78,6 +84,7 @@ async function printListing(listing: Listing, json: boolean, bar: ProgressBar): 
       started = true
     }
   } catch (error) {
+    if (readerLeft(error)) return 0
     if (!json || !started) throw error
     await write(`,\n${toJson(describeFailure(error))}\n]\n`)
     return printFailure(error, false)
@@ -85,6 +92,11 @@ async function printListing(listing: Listing, json: boolean, bar: ProgressBar): 
   bar.clear()
   if (json) await write(started ? '\n]\n' : '[]\n')
   return 0
+}
+
+/** A reader that has seen enough, as in `kith ls latest | head`, is no failure. */
+function readerLeft(error: unknown): boolean {
+  return codeOf(error) === 'EPIPE'
 }
 
 /** Says what went wrong, with no stack trace, and returns the exit code. */

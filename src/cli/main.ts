@@ -1,6 +1,5 @@
 #!/usr/bin/env node
 import { CommanderError } from 'commander'
-import { codeOf } from '../base/errors.js'
 import { usageError } from './arguments.js'
 import { printFailure } from './execute.js'
 import { buildProgram } from './program.js'
@@ -9,10 +8,8 @@ const args = process.argv.slice(2)
 const wanted = args.find((argument, at) => !argument.startsWith('-') && args[at - 1] !== '--home')
 const json = args.includes('--json')
 
-// A reader that has seen enough, as in `kith ls latest | head`, is no failure.
-process.stdout.on('error', (error) =>
-  process.exit(codeOf(error) === 'EPIPE' ? 0 : printFailure(error, false)),
-)
+// A failed write is dealt with where it was made.
+process.stdout.on('error', () => {})
 process.stderr.on('error', () => {})
 
 try {

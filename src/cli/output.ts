@@ -1,4 +1,3 @@
-import { once } from 'node:events'
 import { printable } from '../base/text.js'
 
 const STYLES = { bold: '1', dim: '2', good: '1;32', warning: '1;33', bad: '1;31' }
@@ -20,9 +19,11 @@ export function printLines(lines: readonly Line[], stream: NodeJS.WriteStream = 
   if (lines.length > 0) stream.write(`${lines.map((line) => render(line, stream)).join('\n')}\n`)
 }
 
-/** Waits while the reader of standard output is behind. */
-export async function write(text: string): Promise<void> {
-  if (!process.stdout.write(text)) await once(process.stdout, 'drain')
+/** Waits until standard output has taken the text, and fails if it cannot. */
+export function write(text: string): Promise<void> {
+  return new Promise((resolve, reject) => {
+    process.stdout.write(text, (error) => (error ? reject(error) : resolve()))
+  })
 }
 
 /** JSON leaves some control characters raw, and a terminal would obey them. */

@@ -6,8 +6,12 @@ import { execute } from './execute.js'
 
 /** Each has a file in `commands`. */
 const HEADINGS: Record<string, string[]> = {
-  'Look:': ['status', 'doctor'],
-  'Try:': ['simulate'],
+  'Set up:': ['service', 'config', 'completions'],
+  'Circle:': ['invite', 'join', 'remove', 'place'],
+  'Back up:': ['add', 'drop', 'backup', 'status', 'ui'],
+  'Get files back:': ['snapshots', 'ls', 'diff', 'restore', 'undelete', 'resume'],
+  'Upkeep:': ['check', 'forget', 'prune', 'purge', 'doctor'],
+  'Try it out:': ['simulate'],
 }
 
 const FIRST_STEPS = `

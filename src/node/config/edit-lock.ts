@@ -1,15 +1,16 @@
 import { setTimeout as delay } from 'node:timers/promises'
 import { codeOf, KithError } from '../../base/errors.js'
+import { Turns } from '../../storage/turns.js'
 
 const RETRY_MS = 20
 const MAX_TRIES = 1000
 
 /** A system's file lock belongs to a whole process, so the edits of one process take turns here first. */
-let lastEdit: Promise<unknown> = Promise.resolve()
+const edits = new Turns()
 
 /** Runs one edit at a time across processes. The lock is LevelDB's, which ends with the process that holds it. */
 export function withEditLock<T>(lockFolder: string, edit: () => Promise<T>): Promise<T> {
-  const result = lastEdit.then(async () => {
+  return edits.take(async () => {
     const lock = await acquire(lockFolder)
     try {
       return await edit()
@@ -17,8 +18,6 @@ export function withEditLock<T>(lockFolder: string, edit: () => Promise<T>): Pro
       await lock.close()
     }
   })
-  lastEdit = result.catch(() => {})
-  return result
 }
 
 async function acquire(lockFolder: string): Promise<{ close(): Promise<void> }> {

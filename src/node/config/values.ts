@@ -1,8 +1,8 @@
-import { homedir } from 'node:os'
-import { isAbsolute, join, resolve } from 'node:path'
+import { isAbsolute, resolve } from 'node:path'
 import { multiaddr } from '@multiformats/multiaddr'
 import { Cron } from 'croner'
 import { parseDuration, parseSize } from '../../base/units.js'
+import { expandTilde } from '../home.js'
 import type { Config } from './config.js'
 
 /** Its message says what was expected, and completes the sentence "KEY must be …". */
@@ -90,10 +90,6 @@ export function tcpAddress(text: string): string {
     // The example below helps more than the parser's complaint.
   }
   return expected('an address such as /ip4/192.168.1.20/tcp/4747')
-}
-
-export function expandTilde(path: string): string {
-  return /^~(\/|$)/.test(path) ? join(homedir(), path.slice(1)) : path
 }
 
 export function anyPath(text: string): string {

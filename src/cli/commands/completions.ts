@@ -1,0 +1,18 @@
+import { Argument } from 'commander'
+import type { CommandSpec } from '../command.js'
+import { buildProgram } from '../program.js'
+
+export const command: CommandSpec = {
+  summary: 'print a script that completes kith commands in a shell',
+  examples: [
+    'source <(kith completions bash)    # in ~/.bashrc',
+    'source <(kith completions zsh)     # in ~/.zshrc, after compinit',
+    'kith completions fish > ~/.config/fish/completions/kith.fish',
+  ],
+  declare: (command) => command.addArgument(new Argument('<shell>').choices(['bash', 'zsh', 'fish'])),
+  async run(_context, _options, [shell]) {
+    const { completionScript } = await import('../completion.js')
+    const script = completionScript(await buildProgram(), shell)
+    return { json: { shell, script }, lines: script.split('\n') }
+  },
+}

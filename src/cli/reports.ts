@@ -1,0 +1,37 @@
+import type { Problems, Snapshot } from '../backup/vault.js'
+import { counted } from '../base/text.js'
+import { formatSize } from '../base/units.js'
+import { type Line, localTime } from './output.js'
+import { table } from './table.js'
+
+const SHORT_ID_LENGTH = 8
+
+export function shortId(id: string): string {
+  return id.slice(0, SHORT_ID_LENGTH)
+}
+
+export function filesAndSize({ files, bytes }: { files: number; bytes: number }): string {
+  return `${counted(files, 'file')}, ${formatSize(bytes)}`
+}
+
+export function snapshotTable(snapshots: readonly Snapshot[]): Line[] {
+  if (snapshots.length === 0) return []
+  const deleted = snapshots.some(({ keptUntil }) => keptUntil)
+  return table(
+    ['ID', 'Time', ...(deleted ? ['Kept until'] : []), { right: 'Files' }, { right: 'Size' }, 'Paths'],
+    snapshots.map(({ id, time, keptUntil, files, bytes, paths }) => [
+      shortId(id),
+      localTime(time),
+      ...(deleted ? [localTime(keptUntil ?? '')] : []),
+      files,
+      formatSize(bytes),
+      paths.join(', '),
+    ]),
+  )
+}
+
+export function problemLines({ problems, problemCount }: Problems): string[] {
+  const unlisted = problemCount - problems.length
+  const lines = problems.map(({ path, reason }) => `${path}: ${reason}`)
+  return unlisted > 0 ? [...lines, `… and ${counted(unlisted, 'more problem')}.`] : lines
+}
