@@ -2,7 +2,7 @@ import './polyfill.js'
 import { noise } from '@chainsafe/libp2p-noise'
 import { yamux } from '@chainsafe/libp2p-yamux'
 import { generateKeyPairFromSeed, publicKeyFromRaw } from '@libp2p/crypto/keys'
-import type { Connection, PeerId } from '@libp2p/interface'
+import type { Connection, PeerId, ServiceMap } from '@libp2p/interface'
 import { peerIdFromPublicKey } from '@libp2p/peer-id'
 import { tcp } from '@libp2p/tcp'
 import { createLibp2p, type Libp2p } from 'libp2p'
@@ -17,7 +17,7 @@ export interface HostOptions {
 
 /** A libp2p node that is not yet listening, so that its protocols can be set first. */
 export async function createHost({ deviceSeed, listen, discovery }: HostOptions): Promise<Libp2p> {
-  return createLibp2p({
+  return createLibp2p<ServiceMap>({
     start: false,
     privateKey: await generateKeyPairFromSeed('Ed25519', deviceSeed),
     addresses: { listen: [...listen] },
