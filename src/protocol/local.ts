@@ -12,29 +12,18 @@ export function* local(view: View): Rounds<Decision> {
   if (yield* anywhere(view.self.size > 0 && view.self.replicas > 1)) throw oneReplicaOnly('local')
   const client = yield* introduce(view)
   const split = yield* splitAssignment(view, client)
-  const loads = yield* loadsByClass(client, split)
-  const x = new Map(client.classes.map((i) => [i, emptyMatching(view)]))
-  yield* sideBySide(
-    Array.from(x, ([i, matching]) => {
-      // By Lemma 5.3 class i has an assignment within τ, so by Lemma 3.1 this matching is client-perfect.
-      const load = loads.get(i) ?? 0
-      const tau = load > 0 ? load + 2 ** i : 0
-      return removeShortPaths(view, matching, {
-        client: i === client.weightClass ? client.copies : 0,
-        server: 2 * Math.ceil(tau / 2 ** i),
-        copiesOfClient: 1,
-      })
-    }),
-  )
-  const { shares } = x.get(client.weightClass) ?? emptyMatching(view)
-  return { shares: shares.map((matched) => matched * view.self.size) }
+  const assigned = yield* roundByMatchings(view, client, split)
+  // Claim 5.4 holds among honest nodes. One that lies about its load must not leave another with no holder.
+  if (total(assigned) === 0 && total(split) > 0)
+    assigned[split.indexOf(split.reduce((a, b) => Math.max(a, b)))] = 1
+  return { shares: assigned.map((matched) => matched * view.self.size) }
 }
 
 /**
  * Line 1: Algorithm 1 on the client-expanded graph, with every B in parallel (Remark 4.3). Edges carry
  * amounts in place of the copies. Returns, by port, how many of this client's copies that server has.
  */
-function* splitAssignment(view: View, { copies, weightClass, classes }: Client): Rounds<number[]> {
+export function* splitAssignment(view: View, { copies, weightClass, classes }: Client): Rounds<number[]> {
   const maxWeight = 2 ** Math.max(0, ...classes)
   const x = new Map(doublings(view.census.nodes * maxWeight).map((B) => [B, emptyMatching(view)]))
   yield* sideBySide(
@@ -50,6 +39,25 @@ function* splitAssignment(view: View, { copies, weightClass, classes }: Client):
   const split = view.links.map(() => 0)
   for (const { shares } of x.values()) assignNewCopies(split, shares, 0, total(shares) - total(split))
   return split
+}
+
+/** The loop of Algorithm 2, on all weight classes in parallel. Returns, by port, 1 for this client's server. */
+export function* roundByMatchings(view: View, client: Client, split: readonly number[]): Rounds<number[]> {
+  const loads = yield* loadsByClass(client, split)
+  const x = new Map(client.classes.map((i) => [i, emptyMatching(view)]))
+  yield* sideBySide(
+    Array.from(x, ([i, matching]) => {
+      // By Lemma 5.3 class i has an assignment within τ, so by Lemma 3.1 this matching is client-perfect.
+      const load = loads.get(i) ?? 0
+      const tau = load > 0 ? load + 2 ** i : 0
+      return removeShortPaths(view, matching, {
+        client: i === client.weightClass ? client.copies : 0,
+        server: 2 * Math.ceil(tau / 2 ** i),
+        copiesOfClient: 1,
+      })
+    }),
+  )
+  return (x.get(client.weightClass) ?? emptyMatching(view)).shares
 }
 
 /** One round, in which a server learns its load from each weight class in the split assignment. */

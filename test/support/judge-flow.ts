@@ -1,6 +1,6 @@
 // Optima and augmenting paths by textbook maximum flow, written to be checked by eye.
 import type { Placement } from '../../src/sim/network.js'
-import { copiesDue, type Instance, offerOf, usableHolders } from './judge.js'
+import { copiesDue, type Instance, loadsOf, offerOf, usableHolders } from './judge.js'
 
 /** A b-matching problem. Every node is both a client and a server, and each array is by node. */
 export interface Capacities {
@@ -132,15 +132,15 @@ export function splitOptimum(instance: Instance): number {
 }
 
 /**
- * Loads that are optimal in every norm when backups move in pieces of `unit`, which divides every size:
+ * A placement that is optimal in every norm when backups move in pieces of `unit`, which divides every size:
  * whole backups of equal size by default, and with `unit` 1 the paper's split assignment. Feasible loads
  * are the bases of a polymatroid, so it is optimal to give the next piece to the holder that it leaves
  * emptiest. With unequal offers, the sorted fills are the lexicographically least.
  */
-export function optimalLoads(
+export function optimalPlacement(
   instance: Instance,
   unit = Math.max(1, ...instance.network.nodes.map(({ size }) => size)),
-): number[] {
+): Placement {
   if (instance.network.nodes.some(({ size }) => size % unit !== 0))
     throw new Error(`sizes are not all ${unit}`)
   const problem = emptyProblem(instance, unit)
@@ -151,5 +151,13 @@ export function optimalLoads(
     const least = open.reduce((fill, holder) => Math.min(fill, nextFill(holder)), Infinity)
     for (const holder of open) if (nextFill(holder) === least) capacity[holder]++
   }
-  return residual.load.map((load) => load * unit)
+  const placement = capacity.map(() => new Map<number, number>())
+  residual.held.forEach((amounts, holder) => {
+    for (const [owner, amount] of amounts) if (amount > 0) placement[owner].set(holder, amount * unit)
+  })
+  return placement
+}
+
+export function optimalLoads(instance: Instance, unit?: number): number[] {
+  return loadsOf(optimalPlacement(instance, unit))
 }

@@ -1,0 +1,120 @@
+// What the daemon brings to Algorithms 1 and 2 that the paper's model does not have.
+import fc from 'fast-check'
+import { describe, expect, test } from 'vitest'
+import { congest } from '../../src/protocol/congest.js'
+import { local } from '../../src/protocol/local.js'
+import { Misconduct, type NodeProgram } from '../../src/protocol/program.js'
+import { seededRandom } from '../../src/protocol/random.js'
+import { generate } from '../../src/sim/generate/generate.js'
+import { runInMemory, runNodes } from '../../src/sim/run.js'
+import { faultsOf } from '../support/judge.js'
+
+const lan = (nodes: number, replicas: number) => ({
+  network: generate(`lan:${nodes},size=1000`, 1).network,
+  replicas,
+  seed: 1,
+})
+const holdersOf = ({ placement }) => placement.map((shares) => [...shares.keys()].sort())
+
+test('congest gives an owner with fewer than r usable neighbours all of them, and an offer of 0 nothing', () => {
+  const outcome = runInMemory(congest, lan(4, 3), { machine: (node) => (node < 2 ? { offer: 0 } : {}) })
+  expect(holdersOf(outcome)).toEqual([[2, 3], [2, 3], [3], [2]])
+})
+
+test('congest lets each owner have its own r, less the whole copies that are parked', () => {
+  const machines = [
+    { replicas: 1 },
+    { replicas: 4 },
+    { parked: 1000 },
+    { parked: 3000 },
+    { parked: 1500, split: true },
+  ]
+  const outcome = runInMemory(congest, lan(5, 3), { machine: (node) => machines[node] })
+  expect(holdersOf(outcome).map((holders) => holders.length)).toEqual([1, 4, 2, 0, 2])
+})
+
+test('local places nothing for a parked backup, and nothing on an offer of 0', () => {
+  const machines = [{ parked: 1000, offer: 0 }, { offer: 0 }, {}]
+  expect(holdersOf(runInMemory(local, lan(3, 1), { machine: (node) => machines[node] }))).toEqual([
+    [],
+    [2],
+    [],
+  ])
+})
+
+test('every node refuses local when one owner wants a second copy, but not for a node that only holds', () => {
+  function* refusal(view) {
+    try {
+      return yield* local(view)
+    } catch (error) {
+      return `${error.code}: ${error.message}`
+    }
+  }
+  const asks = (size: number) => ({ machine: (node) => (node === 2 ? { replicas: 2, size } : {}) })
+  for (const result of runNodes(refusal, lan(3, 1), asks(5)).results)
+    expect(result).toMatch(/^replicas-unsupported: local places one copy/)
+  expect(holdersOf(runInMemory(local, lan(3, 1), asks(0))).flat()).toHaveLength(2)
+})
+
+/** The first node runs the program, but now and then sends something else. */
+function withLiar(program: NodeProgram, seed: number, rate: number): NodeProgram {
+  const random = seededRandom(seed)
+  const pick = (values) => values[Math.floor(random() * values.length)]
+  const number = () => pick([0, 0, 1, 1, 2, 3, 4, 5, 6, 99, Number.MAX_SAFE_INTEGER])
+  const garble = (message: number[]) =>
+    pick([
+      () => message.with(Math.floor(random() * message.length), number()),
+      () => Array.from({ length: pick([1, 2, 4, 6]) }, number),
+      () => [0, 2, number(), number()],
+      () => undefined,
+    ])()
+  return function* (view) {
+    if (view.self.id !== 'n0') return yield* program(view)
+    const honest = program(view)
+    try {
+      for (let step = honest.next(); !step.done; ) {
+        const posts = view.links.flatMap((_, port) => {
+          const meant = step.value.posts.find((post) => post.port === port)?.message
+          const message = random() < rate ? garble(meant ?? [0]) : meant
+          return message ? [{ port, message }] : []
+        })
+        step = honest.next(yield { posts, flags: step.value.flags })
+      }
+    } catch (error) {
+      // Its own lies have confused it, and it falls silent.
+      if (!(error instanceof Misconduct)) throw error
+    }
+    return { shares: view.links.map(() => 0) }
+  }
+}
+
+describe.each([
+  ['congest', congest, 2],
+  ['local', local, 1],
+])('%s', (_, program, replicas) => {
+  test('a lone machine, and a circle with no backup, place nothing', () => {
+    expect(holdersOf(runInMemory(program, lan(1, replicas)))).toEqual([[]])
+    expect(holdersOf(runInMemory(program, lan(2, replicas), { machine: () => ({ size: 0 }) }))).toEqual([
+      [],
+      [],
+    ])
+  })
+
+  test('nonsense from a neighbour is blamed on it, or leaves the others validly placed', () => {
+    const outcomes = { blamed: 0, placed: 0 }
+    const property = fc.property(fc.nat(), fc.constantFrom(0.005, 0.03, 0.3), (seed, rate) => {
+      const problem = { network: generate('lan:6,sizes=lognormal', seed).network, replicas, seed }
+      try {
+        const { placement } = runInMemory(withLiar(program, seed, rate), problem)
+        expect(faultsOf(problem, placement).filter((fault) => !fault.startsWith('n0 '))).toEqual([])
+        outcomes.placed++
+      } catch (error) {
+        if (!(error instanceof Misconduct)) throw error
+        expect(error.port).toBe(0)
+        outcomes.blamed++
+      }
+    })
+    fc.assert(property, { seed: 1, numRuns: 400 })
+    expect(Math.min(outcomes.blamed, outcomes.placed)).toBeGreaterThan(20)
+  })
+})
