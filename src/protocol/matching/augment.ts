@@ -30,7 +30,7 @@ export interface Reached {
 const ROOM_FOUND = 1
 const STILL_WANTING = 2
 
-export function emptyMatching({ links }: Pick<View, 'links'>): Matching {
+export function emptyMatching({ links }: { readonly links: readonly unknown[] }): Matching {
   return { shares: links.map(() => 0), held: links.map(() => 0) }
 }
 

@@ -137,7 +137,7 @@ export class Side {
   /** Gives back the latest offers, the smallest of a round first, and tells every child once to stop. */
   private refuse(): void {
     const { taken } = this
-    taken.push(...taken.splice(this.settledOffers).sort((a, b) => b.amount - a.amount))
+    taken.push(...shuffled(taken.splice(this.settledOffers), this.random).sort((a, b) => b.amount - a.amount))
     const refused = new Map<number, number>()
     if (!this.blocked) for (const [port, allowed] of this.children) if (allowed > 0) refused.set(port, 0)
     this.blocked = true

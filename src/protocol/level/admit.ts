@@ -1,0 +1,171 @@
+import { augment, emptyMatching, type Matching, total } from '../matching/augment.js'
+import type { Rounds } from '../program.js'
+import { auction } from './auction.js'
+import { type Backups, demandOf, type Site } from './site.js'
+import { anywhere, heard, poll } from './talk.js'
+import { claim, copyOf, largestFirst, restore, trimmed, withdraw } from './transfer.js'
+
+/** A placement within every limit, not yet balanced. */
+export interface Admission {
+  readonly whole: Matching
+  readonly split: Matching
+  /** Somebody, somewhere, found no room at the first try. */
+  readonly tight: boolean
+}
+
+/** So many turns in a row that complete no copy end the search for one. */
+const FRUITLESS_TURNS = 8
+const GAINED = 1
+const PARTLY_GAINED = 2
+
+/**
+ * Decides how many copies each owner gets. If not all fit at once, copies are handed out in tiers: all first
+ * copies, then all second ones. Within a tier, those that exist come before new ones.
+ * `expected` is the load of split backups that whole ones should keep clear of if they can.
+ */
+export function* admit(site: Site, expected: number): Rounds<Admission> {
+  const atOnce = new Ledger(site, expected)
+  const all = site.census.nodes + Math.max(site.whole?.copies ?? 0, site.split?.copies ?? 0)
+  yield* atOnce.keepWhole(all)
+  yield* atOnce.addWhole(all, false)
+  yield* atOnce.keepSplit(all, true)
+  yield* atOnce.pour(all, true)
+  if (!(yield* anywhere(atOnce.lacks(all)))) return { whole: atOnce.whole, split: atOnce.split, tight: false }
+
+  const ledger = new Ledger(site, expected)
+  for (let tier = 1; tier <= 2 * site.census.nodes; tier++) {
+    if (!(yield* anywhere(ledger.lacks(all) && !ledger.lacks(tier - 1)))) break
+    yield* ledger.keepWhole(tier)
+    yield* ledger.keepSplit(tier, !ledger.lacks(tier - 1))
+    yield* ledger.addSplit(tier, ledger.hadSplit(tier))
+    yield* ledger.addWhole(tier, true)
+    yield* ledger.addSplit(tier, true)
+  }
+  return { whole: ledger.whole, split: ledger.split, tight: true }
+}
+
+/** Whole and split backups in the same room. Each step raises owners to `tier` copies, or as many as they ask. */
+class Ledger {
+  readonly whole: Matching
+  readonly split: Matching
+  private readonly site: Site
+  private readonly expected: number
+
+  constructor(site: Site, expected: number) {
+    this.site = site
+    this.expected = expected
+    this.whole = emptyMatching({ links: site.disks })
+    this.split = emptyMatching({ links: site.disks })
+  }
+
+  lacks(tier: number): boolean {
+    const { whole, split } = this.site
+    return total(this.whole.shares) < due(whole, tier) || total(this.split.shares) < due(split, tier)
+  }
+
+  hadSplit(tier: number): boolean {
+    const { split } = this.site
+    return !!split && total(split.placed.shares) > due(split, tier - 1)
+  }
+
+  *keepWhole(tier: number): Rounds<void> {
+    const { whole, fresh } = this.site
+    if (!whole || fresh) return
+    const wanted = [...this.whole.shares]
+    let missing = due(whole, tier) - total(wanted)
+    for (const port of largestFirst(whole.placed.shares)) {
+      if (wanted[port] > 0 || missing <= 0) continue
+      wanted[port] = whole.size
+      missing -= whole.size
+    }
+    yield* claim(this.whole, wanted, {
+      sizes: whole.sizes,
+      capacity: this.roomBeside(this.split),
+      whole: true,
+    })
+  }
+
+  *addWhole(tier: number, mayEvict: boolean): Rounds<void> {
+    const { site } = this
+    const { whole } = site
+    if (!whole || !(yield* anywhere(total(this.whole.shares) < due(whole, tier)))) return
+    // Copies of a later tier have no claim yet, but whoever can keeps out of their place.
+    const pending = whole.sizes.filter((_, port) => whole.placed.held[port] > 0 && !this.whole.held[port])
+    const capacity = this.roomBeside(this.split)
+    const splitLoad = Math.max(this.expected, total(site.split?.placed.held ?? []))
+    const comfort = Math.min(capacity, site.disk.room - splitLoad) - total(pending)
+    const terms = { demand: due(whole, tier), capacity, comfort, random: site.random }
+    if ((yield* auction(site, whole, this.whole, terms)) || !mayEvict) return
+    if (yield* auction(site, whole, this.whole, { ...terms, evictions: 'few' })) return
+    yield* auction(site, whole, this.whole, terms)
+  }
+
+  *keepSplit(tier: number, asks: boolean): Rounds<void> {
+    const { split, fresh } = this.site
+    if (!split || fresh) return
+    const { shares } = this.split
+    const unclaimed = split.placed.shares.map((share, port) => Math.max(0, share - shares[port]))
+    const more = trimmed(unclaimed, asks ? due(split, tier) - total(shares) : 0)
+    const wanted = shares.map((share, port) => share + more[port])
+    yield* claim(this.split, wanted, {
+      sizes: split.sizes,
+      capacity: this.roomBeside(this.whole),
+      whole: false,
+    })
+  }
+
+  /** A maximum flow, in which an owner may end with part of a copy. */
+  *pour(tier: number, asks: boolean): Rounds<void> {
+    const { split } = this.site
+    if (!split) return
+    yield* augment(this.site, this.split, {
+      demand: asks ? due(split, tier) : 0,
+      edgeCapacity: (port) => (split.usable[port] ? split.size : 0),
+      capacity: this.roomBeside(this.whole),
+      maxLength: Infinity,
+    })
+  }
+
+  /** Part of a copy is of no use, so those that were left with one give it back and try in turn. */
+  *addSplit(tier: number, asks: boolean): Rounds<void> {
+    const { split, census } = this.site
+    if (!split) return
+    const [before, after] = [due(split, tier - 1), due(split, tier)]
+    let waiting = asks && total(this.split.shares) >= before && total(this.split.shares) < after
+    let mayTry = waiting
+    for (let turn = 0, fruitless = 0; turn <= census.nodes && fruitless < FRUITLESS_TURNS; turn++) {
+      const saved = copyOf(this.split)
+      yield* this.pour(tier, mayTry)
+      const placed = total(this.split.shares)
+      const complete = placed === after
+      const flags = yield* poll(mayTry && placed > before ? (complete ? GAINED : PARTLY_GAINED) : 0)
+      if (!(flags & GAINED)) restore(this.split, saved)
+      fruitless = flags & GAINED ? 0 : fruitless + 1
+      if (flags & PARTLY_GAINED) yield* withdraw(this.split, complete ? after : before)
+      else if (turn === 0) return
+      waiting &&= !complete && (turn === 0 || !mayTry)
+      const chosen = yield* takeTurn(split, waiting)
+      if (chosen === undefined) return
+      mayTry = chosen
+    }
+  }
+
+  private roomBeside(other: Matching): number {
+    return this.site.disk.room - total(other.held)
+  }
+}
+
+function due(backups: Backups | undefined, tier: number): number {
+  return backups ? demandOf(backups, Math.min(tier, backups.copies)) : 0
+}
+
+/** Two rounds: of the owners that wait for a holder, the smallest goes. Undefined when none waits anywhere. */
+function* takeTurn({ size, usable, sizes }: Backups, waiting: boolean): Rounds<boolean | undefined> {
+  const ports = waiting ? [...usable.keys()].filter((port) => usable[port]) : []
+  const inbox = yield { posts: ports.map((port) => ({ port, message: [size] })) }
+  if (inbox.quiet) return undefined
+  // Ports are in the order of ids, so all holders break a tie in the same way.
+  const queue = heard(inbox, 1, (port) => sizes[port] > 0).toSorted((a, b) => sizes[a.port] - sizes[b.port])
+  const answers = yield { posts: queue.slice(0, 1) }
+  return waiting && heard(answers, 1, (port) => usable[port]).length === ports.length
+}

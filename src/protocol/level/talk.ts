@@ -1,0 +1,35 @@
+import { type Inbox, Misconduct, type Post, type Rounds } from '../program.js'
+
+export const SILENCE: readonly Post[] = []
+
+/** The messages of a round, each checked to have `length` numbers and to come from a port that may speak. */
+export function heard(inbox: Inbox, length: number, maySpeak: (port: number) => boolean): readonly Post[] {
+  for (const { port, message } of inbox.posts) {
+    if (message.length !== length || !maySpeak(port)) throw new Misconduct(port, 'spoke out of turn')
+  }
+  return inbox.posts
+}
+
+/** One round: the OR of every node's flags. */
+export function* poll(flags: number): Rounds<number> {
+  const inbox = yield { posts: SILENCE, flags }
+  heard(inbox, 0, () => false)
+  return inbox.flags
+}
+
+/** One round: whether it holds on any node. */
+export function* anywhere(condition: boolean): Rounds<boolean> {
+  return (yield* poll(condition ? 1 : 0)) !== 0
+}
+
+/** Three rounds: the highest rung on any node, a digit of base 30 at a time. 0 stands for none. */
+export function* highest(rung: number): Rounds<number> {
+  let found = 0
+  for (const scale of [900, 30, 1]) {
+    const digit = Math.min(29, Math.floor((rung - found) / scale))
+    const digits = yield* poll(rung > 0 && digit >= 0 ? 1 << digit : 0)
+    if (digits === 0) break
+    found += scale * (31 - Math.clz32(digits))
+  }
+  return found
+}
