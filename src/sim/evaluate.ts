@@ -8,8 +8,6 @@ export interface Comparison {
   readonly skipped: { algorithm: AlgorithmName; reason: string }[]
 }
 
-const REFUSALS = ['not-applicable', 'replicas-unsupported']
-
 export async function evaluate(scenario: Scenario): Promise<SimulationResult> {
   const { algorithm, network, replicas, seed, start } = scenario
   const previous = scenario.previous ?? (algorithm === 'selfish' ? start : undefined)
@@ -23,11 +21,15 @@ export async function compare(
 ): Promise<Comparison> {
   const comparison: Comparison = { results: [], skipped: [] }
   for (const algorithm of ALGORITHM_NAMES) {
+    if (ALGORITHMS[algorithm].oneReplica && scenario.replicas > 1) {
+      comparison.skipped.push({ algorithm, reason: `${algorithm} is for one replica only.` })
+      continue
+    }
     onStart?.(algorithm)
     try {
       comparison.results.push(await evaluate({ ...scenario, algorithm }))
     } catch (error) {
-      if (!REFUSALS.includes(codeOf(error) ?? '')) throw error
+      if (codeOf(error) !== 'not-applicable') throw error
       comparison.skipped.push({ algorithm, reason: messageOf(error) })
     }
   }

@@ -1,19 +1,13 @@
 import { counted } from '../../base/text.js'
-import { parseSize } from '../../base/units.js'
 import { checkScale } from '../limits.js'
 import type { Network, NetworkNode } from '../network.js'
-import { Fault, type Item, quoted, textOf } from './item.js'
+import { Fault, type Item, quoted } from './item.js'
+import { type Stated, statedIn } from './stated.js'
 
 export interface Reading {
   readonly network: Network
   /** What was dropped or assumed, as sentences for the user. */
   readonly notes: string[]
-}
-
-interface Stated {
-  readonly size?: number
-  readonly capacity?: number
-  readonly split?: boolean
 }
 
 interface Entry {
@@ -46,11 +40,7 @@ export class NetworkBuilder {
 
   addNode(id: string | undefined, item: Item): string {
     if (!id) throw new Fault(item.line, 'a node has no id.')
-    const stated = {
-      size: amountOf(item, id, 'size'),
-      capacity: amountOf(item, id, 'capacity', 'offer'),
-      split: splitOf(item, id),
-    }
+    const stated = statedIn(item, id)
     const entry = this.entryOf(id, item.line)
     if (entry.stated && JSON.stringify(entry.stated) !== JSON.stringify(stated)) {
       throw new Fault(item.line, `node ${quoted(id)} is declared twice, with different values. Keep one.`)
@@ -82,6 +72,8 @@ export class NetworkBuilder {
     if (repeats > 0) this.note(`Links are undirected: ${counted(repeats, 'repeated link')} dropped.`)
     if (this.loops > 0) this.note(`${counted(this.loops, 'link')} from a node to itself dropped.`)
     this.checkUndeclared(entries)
+    this.noteLookAlikes(entries)
+    this.noteUnsized(entries)
     return { network: { nodes: this.nodesOf(entries), neighbours }, notes: this.notes }
   }
 
@@ -108,6 +100,24 @@ export class NetworkBuilder {
       )
     }
     this.note(`${counted(undeclared.length, 'node')} that only links name added, such as ${quoted(id)}.`)
+  }
+
+  private noteLookAlikes(entries: Entry[]): void {
+    const byLook = new Map<string, Entry>()
+    for (const entry of entries) {
+      const look = entry.id.normalize('NFKC').toLowerCase().trim().replace(/\.$/, '')
+      const twin = byLook.get(look)
+      byLook.set(look, entry)
+      if (!twin || (twin.stated && entry.stated)) continue
+      this.note(`${quoted(twin.id)} and ${quoted(entry.id)} look alike, and are taken as two nodes.`)
+      return
+    }
+  }
+
+  private noteUnsized(entries: Entry[]): void {
+    const unsized = entries.filter(({ stated }) => stated?.size === undefined)
+    if (unsized.length === 0 || !entries.some(({ stated }) => (stated?.size ?? 0) > 1)) return
+    this.note(`No size on ${counted(unsized.length, 'node')}, such as ${quoted(unsized[0].id)}: taken as 1.`)
   }
 
   private nodesOf(entries: Entry[]): NetworkNode[] {
@@ -141,24 +151,4 @@ export class NetworkBuilder {
 function compareIds(a: string, b: string): number {
   const digits = (id: string): number => (/^\d+$/.test(id) ? id.length : MAX_ID_LENGTH + 1)
   return digits(a) - digits(b) || (a < b ? -1 : 1)
-}
-
-function amountOf(item: Item, id: string, ...names: string[]): number | undefined {
-  const text = textOf(item, ...names)?.trim()
-  if (!text || (names[0] === 'capacity' && /^\+?inf(?:inity)?$/i.test(text))) return undefined
-  const amount = /^[+-]?[\d.]+(?:e[+-]?\d+)?$/i.test(text) ? Number(text) : parseSize(text)
-  if (amount !== undefined && Number.isSafeInteger(amount) && amount >= 0) return amount
-  const advice =
-    amount !== undefined && amount > 0 && amount < Number.MAX_SAFE_INTEGER
-      ? 'Shares are whole numbers: use a smaller unit, or write one, as in "1.5 GB".'
-      : 'Write a whole number from 0 to 9e15 with no separators, or a size such as "20 GB".'
-  throw new Fault(item.line, `node ${quoted(id)} has ${names[0]} ${quoted(text)}. ${advice}`)
-}
-
-function splitOf(item: Item, id: string): boolean | undefined {
-  const text = textOf(item, 'split')?.trim()
-  if (!text) return undefined
-  if (/^(?:true|yes|1)$/i.test(text)) return true
-  if (/^(?:false|no|0)$/i.test(text)) return false
-  throw new Fault(item.line, `node ${quoted(id)} has split ${quoted(text)}. Write true or false.`)
 }

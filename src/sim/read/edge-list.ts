@@ -4,6 +4,7 @@ import { type Row, readRows } from './rows.js'
 
 const SOURCE = /^(?:source|src|from|start|(?:node|id|host|peer)[1a])(?:node)?(?:id|name)?$/
 const TARGET = /^(?:target|dst|dest|destination|to|end|(?:node|id|host|peer)[2b])(?:node)?(?:id|name)?$/
+const MISSING = /^(?:#?N\/A|n\/a|NaN|NULL|#[A-Z/0]+[!?])$/
 /** How far down a header may stand, below titles. */
 const HEADER_ROWS = 10
 /** Two ends, a weight and a time. */
@@ -20,18 +21,26 @@ interface Layout {
 export function readEdgeList(text: string, builder: NetworkBuilder): void {
   const rows = readRows(text)
   const { body, source, target } = namedColumns(rows) ?? unnamedColumns(rows, builder)
-  for (const { line, cells } of body) builder.addLink(cells[source], cells[target], line)
+  for (const row of body) builder.addLink(idIn(row, source), idIn(row, target), row.line)
   if (body.some(({ cells }) => cells.filter((cell) => cell !== '').length > 2)) {
     builder.note('Only the two ends of each link are read. Sizes and offers need JSON, GML or GraphML.')
   }
+}
+
+/** A table does not tell numbers from text, and programs write the number 7 as 7.0 or 7.0E+00. */
+function idIn({ line, cells }: Row, column: number): string | undefined {
+  const cell = cells.at(column)?.normalize()
+  if (cell && MISSING.test(cell))
+    throw new Fault(line, `${quoted(cell)} stands for a missing value. Name the node.`)
+  const isSpelledOut = /^\d+(?:\.0+|(?:\.\d+)?E\+\d+|\.\d+e\+\d+)$/.test(cell ?? '')
+  return isSpelledOut && Number.isSafeInteger(Number(cell)) ? String(Number(cell)) : cell
 }
 
 function columnsOf({ cells }: Row): [source: number, target: number] {
   const names = cells.map((cell) => cell.toLowerCase().replace(/[\s_-]/g, ''))
   const find = (exact: string, like: RegExp): number =>
     names.includes(exact) ? names.indexOf(exact) : names.findIndex((name) => like.test(name))
-  const [source, target] = [find('source', SOURCE), find('target', TARGET)]
-  return [source, target]
+  return [find('source', SOURCE), find('target', TARGET)]
 }
 
 function namedColumns(rows: Row[]): Layout | undefined {

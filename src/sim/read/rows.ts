@@ -9,7 +9,8 @@ export interface Row {
 
 const DELIMITERS = ['\t', ';', ',', '|']
 const SAMPLE_LINES = 200
-const COMMENT = /^\s*(?:#|%|\/\/)/
+/** A line may also begin with a spreadsheet's error, such as #N/A or #REF!, and is then no comment. */
+const COMMENT = /^\s*(?:#(?!N\/A\b|[A-Z/0]+[!?])|%|\/\/|```)/
 
 /** The rows of a table that commas, semicolons, tabs, bars or spaces divide. Comments and empty rows are left out. */
 export function readRows(text: string): Row[] {
@@ -37,9 +38,10 @@ function delimiterOf(lines: string[]): string | undefined {
   const counts = DELIMITERS.map((delimiter) => sample.filter((line) => line.includes(delimiter)).length)
   const most = Math.max(...counts)
   const delimiter = DELIMITERS[counts.indexOf(most)]
-  // Tabs on only some lines are spaces that an editor changed.
+  // Spaces divide a file with tabs on only some lines, and one whose commas are the decimal marks of weights.
   const isSpacing =
-    delimiter === '\t' && sample.some((line) => !line.includes('\t') && /^\d+ +\d+$/.test(line))
+    sample.some((line) => /^\d+ +\d+(?: |$)/.test(line)) ||
+    sample.every((line) => /^[^\s,;|]+ +[^\s,;|]+ +\d+(?:,\d+)?$/.test(line))
   return most * 2 >= sample.length && !isSpacing ? delimiter : undefined
 }
 

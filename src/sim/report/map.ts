@@ -12,6 +12,7 @@ const MAX_LABELLED_NODES = 40
 /** Up to here a node is an element of its own, with its figures under the pointer. */
 const MAX_TITLED_NODES = 1000
 const MAX_LABEL_LENGTH = 16
+const IDLE = '#cfd5dc'
 const [WIDTH, HEIGHT, MARGIN] = [900, 600, 24]
 
 /** Draws one network many times, coloured by different results. */
@@ -29,7 +30,7 @@ export class NetworkMap {
     this.points = positionsIn(box, network)
     this.radius = Math.min(
       22,
-      Math.sqrt((box.width * box.height) / count) * (count > MAX_TITLED_NODES ? 0.33 : 0.15),
+      Math.sqrt((box.width * box.height) / count) * (count > MAX_TITLED_NODES ? 0.36 : 0.15),
     )
   }
 
@@ -42,7 +43,7 @@ export class NetworkMap {
     )
     const ink = sum(lines.map(([a, b]) => Math.hypot(a.x - b.x, a.y - b.y)))
     // Thinner as they grow longer, so that links never cover more than a little of the drawing.
-    const width = Math.min(1.5, (0.25 * WIDTH * HEIGHT) / ink).toPrecision(2)
+    const width = Math.min(1.5, (0.15 * WIDTH * HEIGHT) / ink).toPrecision(2)
     const path = lines.map(([a, b]) => html`M${a.x} ${a.y} ${b.x} ${b.y}`)
     return html`<svg class="shared" aria-hidden="true"><defs><path id="links" stroke-width="${width}" d="${path}"/></defs></svg>`
   }
@@ -50,14 +51,14 @@ export class NetworkMap {
   draw(drawn: Drawn): Markup {
     const { nodes } = this.network
     const label = `The network, each node coloured by its ${this.scale.measure} under ${drawn.result.algorithm}`
-    const dots = nodes.length > MAX_TITLED_NODES ? this.dotsByColour(drawn) : this.titledDots(drawn)
+    const dots = nodes.length > MAX_TITLED_NODES ? this.dotsByBand(drawn) : this.titledDots(drawn)
     const labels = nodes.length <= MAX_LABELLED_NODES && nodes.map(({ id }, node) => this.label(id, node))
     return html`<svg class="map" viewBox="0 0 ${WIDTH} ${HEIGHT}" role="img" aria-label="${label}"><use href="#links"/>${dots}${labels}</svg>`
   }
 
   private colourOf({ values }: Drawn, node: number): string {
     const { scale, network } = this
-    return network.nodes[node].capacity > 0 ? scale.colourOf(scale.bandOf(values[node])) : 'var(--idle)'
+    return network.nodes[node].capacity > 0 ? scale.colourOf(scale.bandOf(values[node])) : IDLE
   }
 
   private titledDots(drawn: Drawn): Markup[] {
@@ -69,18 +70,24 @@ export class NetworkMap {
     })
   }
 
-  private dotsByColour(drawn: Drawn): Markup[] {
-    const byColour = new Map<string, Markup[]>()
+  /** Fuller nodes are larger and lie on top, or a few would be lost among thousands. */
+  private dotsByBand({ values }: Drawn): Markup[] {
+    const { scale, network } = this
+    const bands = Array.from({ length: scale.bands }, (): Markup[] => [])
+    const idle: Markup[] = []
     for (const [node, { x, y }] of this.points.entries()) {
-      const colour = this.colourOf(drawn, node)
-      const dots = byColour.get(colour) ?? []
-      byColour.set(colour, dots)
+      const dots = network.nodes[node].capacity > 0 ? bands[scale.bandOf(values[node])] : idle
       dots.push(html`M${x} ${y}h0`)
     }
-    return [...byColour].map(
-      ([colour, dots]) =>
-        html`<path class="dots" style="stroke:${colour}" stroke-width="${2 * this.radius}" d="${dots}"/>`,
-    )
+    const path = (dots: Markup[], colour: string, growth: number): Markup =>
+      html`<path class="dots" style="stroke:${colour}" stroke-width="${2 * this.radius * growth}" d="${dots}"/>`
+    // Only where such nodes are few: in an even placement nearly all are the fullest.
+    const growthOf = (band: number): number =>
+      bands[band].length * 50 < values.length ? 1 + (1.5 * band) / scale.bands : 1
+    return [
+      path(idle, IDLE, 1),
+      ...bands.map((dots, band) => path(dots, scale.colourOf(band), growthOf(band))),
+    ]
   }
 
   private label(id: string, node: number): Markup {

@@ -23,10 +23,9 @@ export interface Scale {
   format(value: number): string
 }
 
-const MAX_BANDS = 20
 /** From pale yellow to deep purple, darker all the way, so that it reads without colour too. */
 const RAMP = [
-  [253, 236, 160],
+  [250, 228, 140],
   [248, 170, 85],
   [226, 90, 80],
   [155, 40, 115],
@@ -43,11 +42,14 @@ export function drawnOf(network: Network, result: SimulationResult): Drawn {
 }
 
 export function scaleOf(network: Network, drawn: readonly Drawn[]): Scale {
+  // The drawings of a comparison are narrow.
+  const maxBands = drawn.length > 1 ? 12 : 20
   const isFill = hasOffers(network)
   const most = largest(drawn.map(({ values }) => largest(values))) || 1
-  const isDiscrete = !isFill && most < MAX_BANDS
-  const power = 10 ** Math.floor(Math.log10(most / MAX_BANDS))
-  const round = [1, 2, 5].map((digit) => digit * power).find((step) => step * MAX_BANDS >= most) ?? 10 * power
+  const isDiscrete = !isFill && most < maxBands
+  const power = 10 ** Math.floor(Math.log10(most / maxBands))
+  const round =
+    [1, 2, 2.5, 5].map((digit) => digit * power).find((step) => step * maxBands >= most) ?? 10 * power
   const step = isDiscrete ? 1 : round
   const bands = isDiscrete ? most + 1 : Math.ceil(most / step)
   return {
@@ -55,7 +57,7 @@ export function scaleOf(network: Network, drawn: readonly Drawn[]): Scale {
     bands,
     step,
     isDiscrete,
-    bandOf: (value) => Math.min(bands - 1, Math.floor(value / step)),
+    bandOf: (value) => (isDiscrete ? value : Math.max(0, Math.ceil(value / step) - 1)),
     colourOf: (band) => colourAt(band / Math.max(1, bands - 1)),
     format: isFill ? formatFill : formatShort,
   }

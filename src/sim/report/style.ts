@@ -1,7 +1,7 @@
 import { Markup } from './markup.js'
 
 export const STYLE = new Markup(`
-:root { --ink: #1d2127; --soft: #59616c; --line: #d9dde3; --link: #9aa3ae; --idle: #cfd5dc }
+:root { --ink: #1d2127; --soft: #59616c; --line: #d9dde3; --link: #9aa3ae }
 body { font: 15px/1.5 system-ui, sans-serif; color: var(--ink); background: #fff; margin: 0 }
 main { max-width: 960px; margin: auto; padding: 24px 16px 48px; overflow-wrap: anywhere }
 main.wide { max-width: 1280px }
@@ -10,8 +10,8 @@ h2 { font-size: 18px; margin: 32px 0 4px }
 h3 { font-size: 16px; margin: 0 }
 p { margin: 4px 0 }
 .soft, dt, th { color: var(--soft); font-weight: normal }
-dl { display: flex; flex-wrap: wrap; gap: 12px 36px; margin: 20px 0 }
-dd { margin: 0; font-size: 22px; font-weight: 600 }
+dl { display: flex; flex-wrap: wrap; gap: 12px 26px; margin: 20px 0 }
+dd { margin: 0; font-size: 19px; font-weight: 600 }
 .scroll { overflow-x: auto; margin: 12px 0 }
 table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
 th, td { padding: 5px 10px; text-align: right; border-bottom: 1px solid var(--line); white-space: nowrap }
@@ -29,6 +29,7 @@ svg text { text-anchor: middle; fill: var(--soft); font-size: 11px }
 svg text.start { text-anchor: start }
 svg text.end { text-anchor: end }
 #links { fill: none; stroke: var(--link) }
+.histogram text { stroke: #fff; stroke-width: 3; paint-order: stroke }
 .map circle { stroke: var(--ink); stroke-width: 0.6 }
 .map text { font-size: 17px; fill: var(--ink); stroke: #fff; stroke-width: 4; paint-order: stroke }
 .cards .map text { font-size: 24px }

@@ -37,7 +37,7 @@ const FIGURES: readonly Figure[] = [
   ['2-norm', ({ norm2 }) => formatAmount(norm2)],
   ['Short', ({ short }) => formatAmount(short.length)],
   ['Moved', ({ moved }) => optional(moved, formatAmount)],
-  ['Rounds', ({ rounds }) => cost(rounds)],
+  ['Rounds', ({ algorithm, rounds }) => (algorithm === 'selfish' ? formatAmount(rounds) : cost(rounds))],
   ['Messages', ({ messages }) => cost(messages)],
   ['Bits', ({ bits }) => cost(bits)],
 ]
@@ -66,7 +66,10 @@ export function comparisonRemarks({ results, skipped }: Comparison): string[] {
       : []),
     ...results
       .filter(({ overfull }) => overfull.length > 0)
-      .map(({ algorithm, overfull }) => `${algorithm} knows no offers, and exceeds ${overfull.length}.`),
+      .map(
+        ({ algorithm, overfull }) =>
+          `${algorithm} knows no offers, and overfills ${counted(overfull.length, 'holder')}.`,
+      ),
     ...skipped.map(({ reason }) => `Left out: ${reason}`),
   ]
 }

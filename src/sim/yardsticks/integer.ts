@@ -6,6 +6,7 @@ import { fillLowerBound } from './lower-bound.js'
 
 // The package's types describe its CommonJS build; the default export of its ES module is the loader itself.
 const loadHighs = highsModule as unknown as typeof highsModule.default
+let loaded: ReturnType<typeof loadHighs> | undefined
 
 /** The search ends when no placement can be better by this fraction. */
 const GAP = 1e-4
@@ -80,7 +81,8 @@ function tooClose(): KithError {
 }
 
 async function solver(declarations: string[]): Promise<Solve> {
-  const highs = await loadHighs()
+  loaded ??= loadHighs()
+  const highs = await loaded
   const deadlineMs = performance.now() + TIME_LIMIT_SECONDS * 1000
   return (objective, rows, gap) => {
     const { Status, ObjectiveValue, Columns } = highs.solve(

@@ -20,12 +20,17 @@ export function greedy(problem: Problem): Outcome {
   return silently(layOut(problem, arrivalOrder(problem), emptiest).placement())
 }
 
+/** A holder has the highest score for a share of all keys that is in proportion to its weight. */
+export function rendezvousScore(key: number, holderId: string, weight: number): number {
+  return Math.log((hashText(holderId, key) + 0.5) / 2 ** 32) / weight
+}
+
 /** Highest-random-weight hashing, weighted by offer. It has no memory: ids, offers and the seed decide. */
 export function rendezvous({ previous: _, ...problem }: Problem): Outcome {
   const { nodes } = problem.network
   const keys = nodes.map(({ id }) => hashText(`${problem.seed}/${id}`))
   const rule: Rule = ({ owner, index }, holder) =>
-    Math.log((hashText(nodes[holder].id, keys[owner] + index) + 0.5) / 2 ** 32) / weightOf(nodes[holder])
+    rendezvousScore(keys[owner] + index, nodes[holder].id, weightOf(nodes[holder]))
   return silently(layOut(problem, arrivalOrder(problem), rule).placement())
 }
 
