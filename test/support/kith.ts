@@ -1,0 +1,35 @@
+import { spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { text } from 'node:stream/consumers'
+import { fileURLToPath } from 'node:url'
+import { onTestFinished } from 'vitest'
+import { silentLog } from '../../src/base/log.js'
+import { createConfig } from '../../src/node/config/file.js'
+import { serveControl } from '../../src/node/control/server.js'
+import { scratchFolder } from './holders.js'
+
+export const MAIN = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url))
+
+/** Runs the built command line, as a user would. `json` parses all of standard output. */
+export async function kith(home: string, args: string[], { input = '', env = {}, cwd = '/' } = {}) {
+  const child = spawn(process.execPath, [MAIN, ...args], {
+    cwd,
+    env: { ...process.env, KITH_HOME: home, ...env },
+  })
+  child.stdin.on('error', () => {}).end(input)
+  const [stdout, stderr, [code]] = await Promise.all([
+    text(child.stdout),
+    text(child.stderr),
+    once(child, 'close'),
+  ])
+  return { stdout, stderr, code, json: () => JSON.parse(stdout) }
+}
+
+/** A real control socket with chosen answers, for outcomes that are hard to get from a real daemon. */
+export async function scriptedDaemon(handlers, folder?: string) {
+  const home = folder ?? (await scratchFolder())
+  await createConfig(home, {})
+  const { stop } = await serveControl(home, handlers, silentLog)
+  onTestFinished(stop)
+  return { home, stop }
+}
