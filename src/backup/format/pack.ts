@@ -12,6 +12,9 @@ const BLOCK_HEADER = headerOf('block')
 const PACK_ROLES = ['data', 'tree'] as const
 export type PackRole = (typeof PACK_ROLES)[number]
 
+/** Small chunks are sealed together up to this. Trees are read a block at a time, so theirs are smaller. */
+export const BLOCK_BYTES: Record<PackRole, number> = { data: 2 ** 20, tree: 2 ** 18 }
+
 export interface ChunkInfo {
   readonly id: string
   readonly length: number

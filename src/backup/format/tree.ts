@@ -52,7 +52,7 @@ export function decodeEntries(chunk: Uint8Array, after = ''): TreeEntry[] {
   })
 }
 
-export function typeOf(entry: TreeEntry): EntryType {
+export function typeOf(entry: { readonly attributes: Uint8Array }): EntryType {
   const type = TYPES[entry.attributes[0]]
   if (!type) throw malformed('an entry has an unknown type')
   return type

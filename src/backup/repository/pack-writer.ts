@@ -1,6 +1,7 @@
 import { createHash, type Hash } from 'node:crypto'
 import { ByteWriter } from '../format/bytes.js'
 import {
+  BLOCK_BYTES,
   type Block,
   type ChunkInfo,
   decodeTable,
@@ -17,8 +18,6 @@ import type { Repository } from './repository.js'
 /** A pack is closed when it reaches either. */
 export const PACK_BYTES = 8 * 2 ** 20
 const PACK_CHUNKS = 16_384
-/** Small chunks are sealed together up to this. Trees are read a block at a time, so theirs are smaller. */
-export const BLOCK_BYTES: Record<PackRole, number> = { data: 2 ** 20, tree: 2 ** 18 }
 const PACKS_IN_FLIGHT = 3
 /** Bounds what a run that was killed, and lost its catalog too, has to read back. */
 const PACKS_PER_INDEX = 64

@@ -1,0 +1,65 @@
+import { createRequire } from 'node:module'
+import { getSystemErrorName } from 'node:util'
+import type * as Koffi from 'koffi'
+
+type Argument = number | bigint | NodeJS.TypedArray | null
+
+export const IS_MAC = process.platform === 'darwin'
+
+const ffi = loadFfi()
+const library = ffi?.load(null)
+
+/** The calls below are declared for 64-bit Linux and macOS. Anywhere else, kith does without them. */
+function loadFfi(): typeof Koffi | undefined {
+  if ((process.platform !== 'linux' && !IS_MAC) || !process.arch.includes('64')) return undefined
+  try {
+    return createRequire(import.meta.url)('koffi')
+  } catch {
+    return undefined
+  }
+}
+
+function declare(prototype: string): ReturnType<Koffi.LibraryHandle['func']> | undefined {
+  try {
+    return library?.func(prototype)
+  } catch {
+    return undefined
+  }
+}
+
+function systemError(): Error {
+  const errno = -(ffi?.errno() || 5)
+  const code = getSystemErrorName(errno)
+  return Object.assign(new Error(code), { code, errno })
+}
+
+/** A function of the C library that fails as `node:fs` does, or undefined where there is none. */
+export function libc(prototype: string): ((...args: Argument[]) => number) | undefined {
+  const call = declare(prototype)
+  return (
+    call &&
+    ((...args) => {
+      const result = Number(call(...args))
+      if (result < 0) throw systemError()
+      return result
+    })
+  )
+}
+
+/** As `libc`, for a call that waits long: it runs on another thread. */
+export function slowLibc(prototype: string): ((...args: Argument[]) => Promise<void>) | undefined {
+  const call = declare(prototype)
+  return (
+    call &&
+    ((...args) =>
+      new Promise((resolve, reject) => {
+        call.async(...args, (error: unknown, result: number) =>
+          error || result < 0 ? reject(error ?? systemError()) : resolve(),
+        )
+      }))
+  )
+}
+
+export function cString(byteString: string): Buffer {
+  return Buffer.from(`${byteString}\0`, 'latin1')
+}

@@ -1,0 +1,25 @@
+import { getSystemErrorMap } from 'node:util'
+import { messageOf } from '../../base/errors.js'
+import type { PathProblem, Problems } from '../vault.js'
+import { pathToText } from './paths.js'
+
+const MAX_LISTED = 10_000
+
+/** Of a system error, only its cause: the path is given beside it. */
+export function reasonOf(error: unknown): string {
+  const { errno } = error as NodeJS.ErrnoException
+  return (errno !== undefined && getSystemErrorMap().get(errno)?.[1]) || messageOf(error)
+}
+
+export class ProblemList {
+  readonly #listed: PathProblem[] = []
+  #count = 0
+
+  add(path: string, reason: string): void {
+    if (this.#count++ < MAX_LISTED) this.#listed.push({ path: pathToText(path), reason })
+  }
+
+  summary(): Problems {
+    return { problems: this.#listed, problemCount: this.#count }
+  }
+}

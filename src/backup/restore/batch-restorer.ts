@@ -1,0 +1,115 @@
+import { isWithin } from '../files/paths.js'
+import { decodeAttributes } from '../format/tree.js'
+import type { Thread } from '../workers/thread.js'
+import type { WriteTasks } from '../workers/write-worker.js'
+import { FileRestorer, type RestoreParts } from './file-restorer.js'
+import { HardLinks } from './hard-links.js'
+import type { Batch, Item } from './items.js'
+import type { Place } from './make-folders.js'
+
+/** Restores batch after batch. While one is synced and named, the next is already written. */
+export class BatchRestorer {
+  files = 0
+  bytes = 0
+  readonly #parts: RestoreParts
+  readonly #sources: readonly string[]
+  readonly #overwrite: boolean
+  readonly #links: HardLinks
+  /** Always the same one, since it remembers which folders it made or refused. */
+  readonly #preparer: Thread<WriteTasks>
+  readonly #unnamed = new Set<FileRestorer>()
+  #committing: Promise<void> = Promise.resolve()
+
+  constructor(parts: RestoreParts, sources: readonly string[], overwrite: boolean) {
+    this.#parts = parts
+    this.#sources = sources
+    this.#overwrite = overwrite
+    this.#links = new HardLinks(parts)
+    this.#preparer = parts.threads.leastBusy()
+  }
+
+  async add({ items, complete }: Batch): Promise<void> {
+    await this.#prepare(items)
+    const [firsts, repeats]: Item[][] = [[], []]
+    for (const item of items)
+      if (item.prepared === 'free') (this.#links.isRepeat(item) ? repeats : firsts).push(item)
+    const files = await this.#write(firsts)
+    await this.#committing
+    this.#committing = this.#commit(files, repeats, complete)
+    this.#committing.catch(() => {})
+  }
+
+  /** Resolves when everything is durable under its name. */
+  finish(): Promise<void> {
+    return this.#committing
+  }
+
+  /** After a failure: leaves no draft behind. */
+  async cleanUp(): Promise<void> {
+    await Promise.allSettled([this.#committing])
+    await Promise.allSettled([...this.#unnamed].map((files) => files.discard()))
+  }
+
+  async #prepare(items: readonly Item[]): Promise<void> {
+    const { placeOf, problems, volumes } = this.#parts
+    const places = items.map(({ path, isFolder }): Place => {
+      const isApproach = isFolder && this.#sources.some((source) => isWithin(source, path))
+      return { path: placeOf(path), kind: isApproach ? 'approach' : isFolder ? 'folder' : 'other' }
+    })
+    for (const [at, prepared] of (await this.#preparer.call('prepare', places)).entries()) {
+      items[at].prepared = prepared
+      if (typeof prepared === 'string') continue
+      if ('volume' in prepared) volumes.set(prepared.volume, volumes.get(prepared.volume) ?? places[at].path)
+      else if (prepared.refused) problems.add(items[at].path, prepared.refused)
+    }
+  }
+
+  async #write(items: readonly Item[]): Promise<FileRestorer> {
+    const files = new FileRestorer(this.#parts, items)
+    this.#unnamed.add(files)
+    await files.write()
+    return files
+  }
+
+  async #commit(files: FileRestorer, repeats: Item[], complete: readonly Item[]): Promise<void> {
+    await this.#name(files)
+    for (let waiting = repeats; waiting.length > 0; ) {
+      const { linked, write, wait } = await this.#links.link(waiting)
+      for (const { size } of linked) this.#parts.onWritten(size)
+      this.#count(linked)
+      await this.#name(await this.#write(write))
+      waiting = wait
+    }
+    await this.#close(complete)
+  }
+
+  async #name(files: FileRestorer): Promise<void> {
+    this.#count(await files.commit())
+    await files.discard()
+    this.#unnamed.delete(files)
+  }
+
+  #count(items: readonly Item[]): void {
+    for (const item of items) {
+      this.#links.restored(item)
+      this.files++
+      this.bytes += item.size
+    }
+  }
+
+  /** A folder that was there before keeps its own attributes, unless it is itself restored with `overwrite`. */
+  async #close(complete: readonly Item[]): Promise<void> {
+    const { threads, placeOf, problems, volumes } = this.#parts
+    const folders = complete.flatMap(({ path, entry, above, prepared = 'free' }) => {
+      const existing = typeof prepared === 'object' && 'volume' in prepared ? prepared : undefined
+      if (prepared !== 'made' && !existing) return []
+      const restored = !existing || (this.#overwrite && !above && !decodeAttributes(entry.attributes).passage)
+      const attributes = restored ? entry.attributes.toString('latin1') : undefined
+      return { stored: path, path: placeOf(path), attributes, formerMode: existing?.formerMode }
+    })
+    const losses = await threads.leastBusy().call('close', folders)
+    for (const [at, loss] of losses.entries()) if (loss) problems.add(folders[at].stored, loss)
+    const paths = [...folders.map(({ path }) => path), placeOf('/')]
+    await threads.leastBusy().call('sync', { paths, volumes: [...volumes.values()] })
+  }
+}

@@ -1,0 +1,110 @@
+import type { ChunkInfo } from '../format/pack.js'
+import type { DataKeys } from '../keys.js'
+import type { ReadTasks } from '../workers/read-worker.js'
+import { MAX_THREADS, Thread, ThreadPool } from '../workers/thread.js'
+import type { ChunkSink } from './chunk-sink.js'
+import { MAX_CHUNK_BYTES } from './chunker.js'
+import type { Part, PartRequest } from './read-part.js'
+
+/** A job reads this much, from one large file or from many small ones. */
+const JOB_BYTES = 2 * MAX_CHUNK_BYTES
+const JOB_FILES = 1024
+/** Two for each thread, so that none idles while this one decides what is new. */
+const MAX_JOBS = 2 * MAX_THREADS
+
+interface Waiting {
+  readonly request: PartRequest
+  readonly resolve: (part: Part) => void
+  readonly reject: (error: unknown) => void
+}
+
+/**
+ * Has parts of files read and hashed by worker threads, and their new chunks sealed and sent. A part is answered
+ * before it is sealed, so another thread can already read on in the same file.
+ */
+export class PartQueue {
+  readonly #sink: ChunkSink
+  readonly #threads: ThreadPool<ReadTasks>
+  readonly #waiting: Waiting[] = []
+  readonly #jobs = new Set<Promise<void>>()
+  #nextJob = 0
+  #scheduled = false
+  #failure?: { error: unknown }
+
+  constructor(keys: DataKeys, sink: ChunkSink) {
+    this.#sink = sink
+    this.#threads = new ThreadPool(() => new Thread('read', { keys, arenaBytes: JOB_BYTES }))
+  }
+
+  read(request: PartRequest): Promise<Part> {
+    return new Promise((resolve, reject) => {
+      if (this.#failure) return reject(this.#failure.error)
+      // A file that is begun goes first, so that few are read at once.
+      this.#waiting[request.offset > 0 ? 'unshift' : 'push']({ request, resolve, reject })
+      this.#schedule()
+    })
+  }
+
+  /** Resolves when the chunks of every answered part are with the pack writer. */
+  async finish(): Promise<void> {
+    await Promise.all(this.#jobs)
+    if (this.#failure) throw this.#failure.error
+  }
+
+  stop(error: unknown = new Error('The backup has ended.')): void {
+    this.#failure ??= { error }
+    this.#threads.stop(error)
+    for (const { reject } of this.#waiting.splice(0)) reject(error)
+  }
+
+  /** In a later turn of the event loop, by which a batch has gathered. */
+  #schedule(): void {
+    if (this.#scheduled) return
+    this.#scheduled = true
+    setImmediate(() => {
+      this.#scheduled = false
+      while (this.#waiting.length > 0 && this.#jobs.size < MAX_JOBS) this.#start(this.#takeBatch())
+    })
+  }
+
+  #takeBatch(): Waiting[] {
+    let count = 0
+    for (let sizeBytes = 0; count < Math.min(this.#waiting.length, JOB_FILES); count++) {
+      const { offset, size } = this.#waiting[count].request
+      sizeBytes += offset > size ? JOB_BYTES : size - offset
+      if (count > 0 && sizeBytes >= JOB_BYTES) break
+    }
+    return this.#waiting.splice(0, count)
+  }
+
+  #start(batch: readonly Waiting[]): void {
+    const job: Promise<void> = this.#run(batch)
+      .catch((error: unknown) => {
+        for (const { reject } of batch) reject(error)
+        this.stop(error)
+      })
+      .finally(() => {
+        this.#jobs.delete(job)
+        this.#schedule()
+      })
+    this.#jobs.add(job)
+  }
+
+  async #run(batch: readonly Waiting[]): Promise<void> {
+    const job = this.#nextJob++
+    const thread = this.#threads.leastBusy()
+    const parts = await thread.call('read', { job, requests: batch.map(({ request }) => request) })
+    const chunks: ChunkInfo[] = parts.flatMap(
+      ({ leaves }) => leaves?.filter((leaf) => leaf.kind === 'chunk') ?? [],
+    )
+    const wanted = chunks.map(({ id }) => this.#sink.claim(id))
+    const sealing = thread.call('seal', { job, wanted })
+    for (const [at, part] of parts.entries()) batch[at].resolve(part)
+    const fresh = chunks.filter((_, at) => wanted[at])
+    for (const block of await sealing) {
+      await this.#sink.writer.room()
+      if (this.#failure) return
+      this.#sink.writer.addBlock('data', block.parts, fresh.splice(0, block.chunkCount))
+    }
+  }
+}

@@ -1,0 +1,126 @@
+import { dirname } from 'node:path'
+import type { Work } from '../../base/work.js'
+import { childPath } from '../files/paths.js'
+import type { ProblemList } from '../files/problems.js'
+import { typeOf } from '../format/tree.js'
+import type { Repository } from '../repository/repository.js'
+import type { Description } from '../scan/describe.js'
+import { readScanned } from '../scan/scanned.js'
+import type { ScanRequest } from '../scan/walk-source.js'
+import type { Source } from '../vault.js'
+import type { ScanTasks } from '../workers/scan-worker.js'
+import { Thread } from '../workers/thread.js'
+import type { ChunkSink } from './chunk-sink.js'
+import { PartQueue } from './part-queue.js'
+import type { Previous } from './previous.js'
+import { type FileParts, saveFile } from './save-file.js'
+import type { TreeAssembler } from './tree-assembler.js'
+
+const NO_CONTENT = Buffer.alloc(0)
+const BATCHES_AHEAD = 3
+
+interface TreeParts {
+  readonly repository: Repository
+  readonly sink: ChunkSink
+  readonly previous: Previous
+  readonly tree: TreeAssembler
+  readonly problems: ProblemList
+  /** What the last snapshot held, as a guess at this one. */
+  readonly expectedBytes: number
+}
+
+export function startScan({ paths, exclude, ownFolders }: Source, scratchFolder: string): Thread<ScanTasks> {
+  return new Thread('scan', { paths, exclude, ownFolders, scratchFolder } satisfies ScanRequest)
+}
+
+/** Scans the source, reads what has changed, and gives every entry to the assembler. */
+export async function saveTree(
+  parts: TreeParts,
+  source: Source,
+  { signal, onProgress }: Work,
+): Promise<void> {
+  const { repository, sink, previous, tree, problems } = parts
+  const done = { bytes: 0, files: 0, seenBytes: 0, scanEnded: false }
+  const report = (): void => {
+    const total = done.scanEnded ? done.seenBytes : parts.expectedBytes
+    const totalBytes = total > 0 ? Math.max(total, done.seenBytes, done.bytes) : undefined
+    onProgress?.({ phase: 'backing up', doneBytes: done.bytes, totalBytes, doneFiles: done.files })
+  }
+  const files: FileParts = {
+    sink,
+    queue: new PartQueue(repository.keys, sink),
+    onProblem: (path, reason) => problems.add(path, reason),
+    onRead: (bytes, last) => {
+      done.bytes += bytes
+      if (last) done.files++
+      report()
+    },
+  }
+  let folder = '/'
+
+  async function add(name: string, description: Description): Promise<void> {
+    const { attributes, size, followed } = description
+    const type = typeOf(description)
+    if (type === 'folder') {
+      folder = childPath(folder, name)
+      tree.enter(name, attributes)
+      return previous.enter(name)
+    }
+    const content = type === 'file' ? await previous.unchanged(name, description) : NO_CONTENT
+    const saved = content
+      ? { attributes, content, size }
+      : saveFile(files, childPath(folder, name), description)
+    tree.add(name, saved, followed ? childPath(folder, name) : undefined)
+    done.seenBytes += size
+    if (!content) return
+    done.bytes += size
+    done.files++
+  }
+
+  signal.throwIfAborted()
+  const scanner = startScan(source, repository.folder)
+  const stop = (): void => {
+    scanner.stop(signal.reason)
+    files.queue.stop(signal.reason)
+  }
+  signal.addEventListener('abort', stop)
+  try {
+    for await (const batch of batchesFrom(scanner)) {
+      for (const step of readScanned(batch)) {
+        if (step.kind === 'entry') await add(step.name, step.description)
+        else if (step.kind === 'problem') problems.add(step.path, step.reason)
+        else {
+          tree.leave(folder)
+          previous.leave()
+          folder = dirname(folder)
+        }
+      }
+      report()
+      await tree.catchUp()
+      await sink.writer.room()
+      // Batches that are ready would otherwise keep the network waiting.
+      await new Promise(setImmediate)
+    }
+    scanner.stop()
+    done.scanEnded = true
+    await tree.catchUp(0)
+    await files.queue.finish()
+    report()
+  } finally {
+    signal.removeEventListener('abort', stop)
+    stop()
+  }
+}
+
+async function* batchesFrom(scanner: Thread<ScanTasks>): AsyncGenerator<Uint8Array> {
+  const ask = (): Promise<Uint8Array | undefined> => {
+    const asked = scanner.call('next', undefined)
+    asked.catch(() => {})
+    return asked
+  }
+  const ahead = Array.from({ length: BATCHES_AHEAD }, ask)
+  for (let batch = await ahead.shift(); batch; batch = await ahead.shift()) {
+    ahead.push(ask())
+    yield batch
+  }
+}

@@ -1,0 +1,80 @@
+import { asBuffer } from '../format/bytes.js'
+import { FolderBuilder } from './builders.js'
+import type { ChunkSink } from './chunk-sink.js'
+import type { SavedFile } from './save-file.js'
+
+/** How far the scan may run ahead of the oldest file that is still being read. */
+const MAX_AHEAD = 6144
+
+export interface Tally {
+  files: number
+  bytes: number
+}
+
+interface OpenFolder extends Tally {
+  readonly builder: FolderBuilder
+  readonly name: string
+  readonly attributes: Uint8Array
+}
+
+/** Builds folders in the order of the scan, although their files are read in any order. */
+export class TreeAssembler {
+  readonly #sink: ChunkSink
+  readonly #onTally: (path: string, tally: Tally) => void
+  readonly #open: OpenFolder[] = []
+  #steps: (() => Promise<void> | void)[] = []
+
+  /** `onTally` hears of each folder, and of each file that was added with its path. */
+  constructor(sink: ChunkSink, onTally: (path: string, tally: Tally) => void) {
+    this.#sink = sink
+    this.#onTally = onTally
+    this.#enter('', new Uint8Array())
+  }
+
+  enter(name: string, attributes: Uint8Array): void {
+    this.#steps.push(() => this.#enter(name, attributes))
+  }
+
+  leave(path: string): void {
+    this.#steps.push(() => {
+      const folder = this.#open.pop() as OpenFolder
+      this.#append(folder.name, folder.attributes, folder.builder.finish(), folder, path)
+    })
+  }
+
+  add(name: string, saving: SavedFile | Promise<SavedFile | undefined>, path?: string): void {
+    const append = (file: SavedFile | undefined): void =>
+      file && this.#append(name, file.attributes, file.content, { files: 1, bytes: file.size }, path)
+    // A failure surfaces when its turn comes.
+    if (saving instanceof Promise) saving.catch(() => {})
+    this.#steps.push(() => (saving instanceof Promise ? saving.then(append) : append(saving)))
+  }
+
+  /** Builds the oldest steps, until no more than `ahead` are left. */
+  async catchUp(ahead: number = MAX_AHEAD): Promise<void> {
+    for (const step of this.#steps.splice(0, this.#steps.length - ahead)) {
+      const waiting = step()
+      if (waiting) await waiting
+    }
+  }
+
+  /** The content of the folder `/`. */
+  async finish(): Promise<Tally & { root: Buffer }> {
+    await this.catchUp(0)
+    const [{ builder, files, bytes }] = this.#open
+    this.#onTally('/', { files, bytes })
+    return { root: builder.finish(), files, bytes }
+  }
+
+  #enter(name: string, attributes: Uint8Array): void {
+    this.#open.push({ builder: new FolderBuilder(this.#sink), name, attributes, files: 0, bytes: 0 })
+  }
+
+  #append(name: string, attributes: Uint8Array, content: Buffer, tally: Tally, path?: string): void {
+    const parent = this.#open[this.#open.length - 1]
+    parent.builder.add({ name, attributes: asBuffer(attributes), content })
+    parent.files += tally.files
+    parent.bytes += tally.bytes
+    if (path) this.#onTally(path, tally)
+  }
+}

@@ -1,0 +1,86 @@
+import {
+  type BigIntStats,
+  closeSync,
+  constants,
+  lstatSync,
+  openSync,
+  readSync,
+  realpathSync,
+  statfsSync,
+  statSync,
+} from 'node:fs'
+import { dirname } from 'node:path'
+import ignore from 'ignore'
+import { childPath, pathToText, systemPath } from '../files/paths.js'
+
+export const CACHE_TAG = 'CACHEDIR.TAG'
+const CACHE_SIGNATURE = 'Signature: 8a477f597d28d172789f06886806bc55'
+/** `ignore` remembers every answer, so it is made anew after this many. */
+const QUESTIONS_PER_MATCHER = 10_000
+/** Linux's proc, sysfs, devpts, cgroup, cgroup2, debugfs, tracefs and securityfs. */
+const KERNEL_FILE_SYSTEMS = new Set([
+  0x9fa0, 0x62656572, 0x1cd1, 0x27e0eb, 0x63677270, 0x64626720, 0x74726163, 0x73636673,
+])
+
+export type Excludes = (path: string, isFolder: boolean) => boolean
+
+/** Reads the lines as a .gitignore in `root` would be read. A line may also give a full path below `root`. */
+export function excludesBelow(root: string, lines: readonly string[]): Excludes {
+  if (lines.length === 0) return () => false
+  const prefix = childPath(root, '')
+  const spelled = pathToText(prefix)
+  const rules = lines.flatMap((line) => {
+    const not = line.startsWith('!') ? '!' : ''
+    return line.startsWith(not + spelled)
+      ? [line, `${not}/${line.slice(not.length + spelled.length)}`]
+      : [line]
+  })
+  const newMatcher = (): ignore.Ignore => ignore({ ignorecase: false, allowRelativePaths: true }).add(rules)
+  let matcher = newMatcher()
+  let questions = 0
+  return (path, isFolder) => {
+    if (++questions % QUESTIONS_PER_MATCHER === 0) matcher = newMatcher()
+    return matcher.ignores(pathToText(path.slice(prefix.length)) + (isFolder ? '/' : ''))
+  }
+}
+
+export function isCacheFolder(path: string): boolean {
+  const tag = systemPath(childPath(path, CACHE_TAG))
+  let fd: number | undefined
+  try {
+    if (!lstatSync(tag, { throwIfNoEntry: false })?.isFile()) return false
+    fd = openSync(tag, constants.O_RDONLY | constants.O_NONBLOCK)
+    const start = Buffer.alloc(CACHE_SIGNATURE.length)
+    readSync(fd, start)
+    return start.toString() === CACHE_SIGNATURE
+  } catch {
+    return false
+  } finally {
+    if (fd !== undefined) closeSync(fd)
+  }
+}
+
+/** Such a folder shows the running system and holds no data. Some of its files never end. */
+export function isKernelFolder(path: string): boolean {
+  return process.platform === 'linux' && KERNEL_FILE_SYSTEMS.has(statfsSync(systemPath(path)).type)
+}
+
+/** kith's state folder and store, known by inode, so that no link or second mount leads into them. */
+export class OwnFolders {
+  readonly #folders: BigIntStats[]
+
+  constructor(paths: readonly string[]) {
+    this.#folders = paths.flatMap((path) => statSync(path, { bigint: true, throwIfNoEntry: false }) ?? [])
+  }
+
+  has({ dev, ino }: BigIntStats): boolean {
+    return this.#folders.some((own) => own.ino === ino && own.dev === dev)
+  }
+
+  enclose(path: string): boolean {
+    for (let at = realpathSync.native(systemPath(path), 'latin1'); ; at = dirname(at)) {
+      if (this.has(statSync(systemPath(at), { bigint: true }))) return true
+      if (at === '/') return false
+    }
+  }
+}

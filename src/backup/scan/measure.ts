@@ -1,0 +1,53 @@
+import { closeSync, readSync } from 'node:fs'
+import { compress } from '../format/zstd.js'
+import { openToRead } from '../save/read-part.js'
+import type { Step } from './walk-source.js'
+
+/** What an entry and its place in an index take, compressed. */
+const ENTRY_BYTES = 130
+const SAMPLE_BYTES = 2 ** 16
+const MAX_SAMPLES = 96
+const STEPS_PER_REPORT = 8192
+
+interface Sample {
+  readonly path: string
+  readonly offset: number
+}
+
+/**
+ * Yields the bytes seen so far, and returns roughly what they take when stored. Compression is tried on samples
+ * at even distances through the bytes, and nothing is reckoned for duplicates.
+ */
+export function* measure(steps: Iterable<Step>): Generator<number, number> {
+  let [entries, seenBytes, strideBytes] = [0, 0, SAMPLE_BYTES]
+  let samples: Sample[] = []
+  for (const step of steps) {
+    if (step.kind !== 'entry') continue
+    if (++entries % STEPS_PER_REPORT === 0) yield seenBytes
+    if (!step.stat.isFile()) continue
+    const start = seenBytes
+    // Holes take nothing. Some file systems count no blocks at all.
+    seenBytes += Math.min(Number(step.stat.size), Number(step.stat.blocks) * 512 || 2 ** 20)
+    while (samples.length * strideBytes < seenBytes) {
+      if (samples.length < MAX_SAMPLES)
+        samples.push({ path: step.path, offset: samples.length * strideBytes - start })
+      else [samples, strideBytes] = [samples.filter((_, at) => at % 2 === 0), 2 * strideBytes]
+    }
+  }
+  const buffer = Buffer.allocUnsafe(SAMPLE_BYTES)
+  const ratio = samples.reduce((sum, sample) => sum + ratioAt(sample, buffer) / samples.length, 0)
+  return Math.ceil(seenBytes * ratio + entries * ENTRY_BYTES)
+}
+
+function ratioAt({ path, offset }: Sample, buffer: Buffer): number {
+  let fd: number | undefined
+  try {
+    fd = openToRead(path, true)
+    const plain = buffer.subarray(0, readSync(fd, buffer, 0, SAMPLE_BYTES, offset - (offset % SAMPLE_BYTES)))
+    return (compress(plain)?.length ?? plain.length) / plain.length || 1
+  } catch {
+    return 1
+  } finally {
+    if (fd !== undefined) closeSync(fd)
+  }
+}

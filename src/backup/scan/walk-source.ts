@@ -1,0 +1,123 @@
+import { type BigIntStats, lstatSync, statSync } from 'node:fs'
+import { resolve } from 'node:path'
+import { codeOf } from '../../base/errors.js'
+import { childPath, pathFromText, systemPath } from '../files/paths.js'
+import { reasonOf } from '../files/problems.js'
+import type { Source } from '../vault.js'
+import {
+  CACHE_TAG,
+  type Excludes,
+  excludesBelow,
+  isCacheFolder,
+  isKernelFolder,
+  OwnFolders,
+} from './exclusions.js'
+import { sortedNames } from './sorted-names.js'
+
+export interface ScanRequest extends Source {
+  readonly scratchFolder: string
+}
+
+/** A folder's entries follow it, in the order of their names, up to its 'leave'. */
+export type Step =
+  | { kind: 'entry'; name: string; path: string; stat: BigIntStats; followed: boolean; passage: boolean }
+  | { kind: 'leave' }
+  | { kind: 'problem'; path: string; reason: string }
+
+/** The ways from `/` to the source's paths. Along them links are followed and nothing is excluded. */
+interface Route {
+  isSource: boolean
+  readonly next: Map<string, Route>
+}
+
+interface Folder {
+  readonly path: string
+  readonly stat: BigIntStats
+  readonly route?: Route
+  /** Undefined in a passage, of which only the route is taken. */
+  readonly excludes?: Excludes
+}
+
+/** Everything to back up, as the content of the folder `/`. */
+export function* walkSource(request: ScanRequest): Generator<Step> {
+  const own = new OwnFolders(request.ownFolders)
+
+  function* namesOf({ path, stat, route, excludes }: Folder, parent?: Folder): Generator<string> {
+    if (!excludes) yield* [...(route?.next.keys() ?? [])].sort()
+    else if (stat.dev !== parent?.stat.dev && isKernelFolder(path)) return
+    else if (!route?.isSource && isCacheFolder(path))
+      yield* [...new Set([CACHE_TAG, ...(route?.next.keys() ?? [])])].sort()
+    else yield* sortedNames(path, Number(stat.size), request.scratchFolder)
+  }
+
+  /** Undefined for what is left out. */
+  function look(parent: Folder, name: string, path: string): Folder | undefined {
+    const route = parent.route?.next.get(name)
+    if (!route) {
+      const stat = lstatSync(systemPath(path), { bigint: true })
+      const isFolder = stat.isDirectory()
+      if ((isFolder && own.has(stat)) || parent.excludes?.(path, isFolder)) return undefined
+      return { path, stat, excludes: parent.excludes }
+    }
+    const stat = statSync(systemPath(path), { bigint: true })
+    if (route.isSource) {
+      if (own.enclose(path)) throw new Error('kith does not back up its own state or store')
+      return { path, stat, route, excludes: excludesBelow(path, request.exclude) }
+    }
+    if (!stat.isDirectory()) return parent.excludes && look({ ...parent, route: undefined }, name, path)
+    const whole = parent.excludes && !parent.excludes(path, true) && !own.enclose(path)
+    return { path, stat, route, excludes: whole ? parent.excludes : undefined }
+  }
+
+  const route = routesTo(request.paths)
+  const excludes = route.isSource ? excludesBelow('/', request.exclude) : undefined
+  const root = { path: '/', stat: statSync('/', { bigint: true }), route, excludes }
+  const stack: { folder: Folder; names: Iterator<string>; last: string }[] = [
+    { folder: root, names: namesOf(root), last: '' },
+  ]
+  for (let top = stack.at(-1); top; top = stack.at(-1)) {
+    let path = top.folder.path
+    try {
+      const { done, value: name } = top.names.next()
+      if (done) {
+        stack.pop()
+        if (stack.length > 0) yield { kind: 'leave' }
+        continue
+      }
+      // A folder that changes while it is listed can give a name twice.
+      if (name === top.last) continue
+      top.last = name
+      path = childPath(path, name)
+      const found = look(top.folder, name, path)
+      if (!found) continue
+      yield { kind: 'entry', name, path, stat: found.stat, followed: !!found.route, passage: !found.excludes }
+      if (found.stat.isDirectory()) stack.push({ folder: found, names: namesOf(found, top.folder), last: '' })
+    } catch (error) {
+      const deletedMeanwhile = codeOf(error) === 'ENOENT' && top.folder.excludes && !isStillListed(path)
+      if (!deletedMeanwhile) yield { kind: 'problem', path, reason: reasonOf(error) }
+    }
+  }
+}
+
+function isStillListed(path: string): boolean {
+  try {
+    lstatSync(systemPath(path))
+    return true
+  } catch {
+    return false
+  }
+}
+
+function routesTo(paths: readonly string[]): Route {
+  const root: Route = { isSource: false, next: new Map() }
+  for (const path of paths) {
+    let route = root
+    for (const name of pathFromText(resolve(path)).split('/').filter(Boolean)) {
+      const next = route.next.get(name) ?? { isSource: false, next: new Map() }
+      route.next.set(name, next)
+      route = next
+    }
+    route.isSource = true
+  }
+  return root
+}
