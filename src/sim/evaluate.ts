@@ -1,6 +1,7 @@
 import { codeOf, messageOf } from '../base/errors.js'
-import { ALGORITHM_NAMES, ALGORITHMS, type AlgorithmName } from './algorithms.js'
-import { resultOf, type SimulationResult } from './result.js'
+import type { AlgorithmName, SimulationResult } from '../public/simulation.js'
+import { ALGORITHM_NAMES, ALGORITHMS } from './algorithms.js'
+import { resultOf } from './result.js'
 import type { Scenario } from './scenario.js'
 
 export interface Comparison {

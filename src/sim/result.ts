@@ -1,51 +1,9 @@
-import { ALGORITHMS, type AlgorithmName } from './algorithms.js'
+import type { ShortOwner, SimulationResult } from '../public/simulation.js'
+import { ALGORITHMS } from './algorithms.js'
 import { copiesOf, hasOffers, largest, loadsOf, movedBetween, sum, usableHolders, weightOf } from './loads.js'
 import type { Network, Outcome } from './network.js'
 import type { Scenario } from './scenario.js'
 import { fillLowerBound, loadLowerBound } from './yardsticks/lower-bound.js'
-
-/** An owner with fewer copies than asked. */
-export interface ShortOwner {
-  id: string
-  copies: number
-  /** size × replicas, less what is placed. */
-  missing: number
-  /** Too few neighbours offer space; or their space is taken; or it is whole and larger than their offers. */
-  cause: 'neighbours' | 'space' | 'size'
-}
-
-/** Amounts are in the unit of the input. */
-export interface SimulationResult {
-  algorithm: AlgorithmName
-  replicas: number
-  seed: number
-  nodes: number
-  links: number
-  /** `placement[owner][holder]` is the owner's share on that holder. */
-  placement: Record<string, Record<string, number>>
-  maxLoad: number
-  /** No placement of the same copies has a smaller `maxLoad`. */
-  lowerBound: number
-  /** The largest load / capacity. Only where capacities are given. */
-  maxFill?: number
-  /** No placement of the same copies has a smaller `maxFill`. */
-  fillLowerBound?: number
-  /** The fullest holder over its lower bound: by fill where capacities are given, else by load. */
-  ratio: number
-  /** The square root of the sum of the squared loads. */
-  norm2: number
-  rounds: number
-  messages: number
-  bits: number
-  maxMessageBits: number
-  /** What has to be sent to get here from the previous placement. Only with one. */
-  moved?: number
-  short: ShortOwner[]
-  /** Holders above their capacity. Only the paper's algorithms, which know no offers, cause any. */
-  overfull: { id: string; load: number; capacity: number }[]
-  /** What was dropped from the input or assumed about it. */
-  notes: string[]
-}
 
 export function resultOf(scenario: Scenario, { placement, ...cost }: Outcome): SimulationResult {
   const { network, algorithm, replicas, seed, previous } = scenario

@@ -1,24 +1,11 @@
 import { KithError } from '../base/errors.js'
 import { counted, printable } from '../base/text.js'
-import { ALGORITHM_NAMES, ALGORITHMS, type AlgorithmName } from './algorithms.js'
+import type { AlgorithmName, SimulationOptions } from '../public/simulation.js'
+import { ALGORITHM_NAMES, ALGORITHMS } from './algorithms.js'
 import { generate } from './generate/generate.js'
 import { sum } from './loads.js'
 import type { Network, Placement, Problem } from './network.js'
 import type { Reading } from './read/builder.js'
-import type { SimulationResult } from './result.js'
-
-export interface SimulationOptions {
-  /** `level` by default. */
-  readonly algorithm?: AlgorithmName
-  /** 2 by default; 1 for an algorithm or a generator that is made for one copy. */
-  readonly replicas?: number
-  /** Lets every backup spread over more holders than `replicas`. */
-  readonly split?: boolean
-  /** 1 by default. It decides a generated network too. */
-  readonly seed?: number
-  /** An earlier result, taken as the present placement. */
-  readonly previous?: Pick<SimulationResult, 'placement'>
-}
 
 /** A problem that has been checked, with what the user should know about it. */
 export interface Scenario extends Problem {

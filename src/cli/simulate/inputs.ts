@@ -2,11 +2,11 @@ import { createReadStream, existsSync } from 'node:fs'
 import { codeOf, KithError } from '../../base/errors.js'
 import { decodeText } from '../../base/text.js'
 import { formatSize } from '../../base/units.js'
+import type { SimulationOptions } from '../../public/simulation.js'
 import { looksLikeSpec } from '../../sim/generate/spec.js'
 import { MAX_FILE_BYTES } from '../../sim/limits.js'
 import type { Reading } from '../../sim/read/builder.js'
 import { readNetwork } from '../../sim/read/read.js'
-import type { SimulationOptions } from '../../sim/scenario.js'
 
 /** The network in a file, or the argument itself where it names a generator. */
 export async function networkFrom(argument: string): Promise<Reading | string> {

@@ -1,3 +1,4 @@
+import type { SimulationResult } from '../../public/simulation.js'
 import type { Comparison } from '../../sim/evaluate.js'
 import type { Network } from '../../sim/network.js'
 import { holderRows } from '../../sim/report/holders.js'
@@ -9,7 +10,6 @@ import {
   findingsOf,
   headline,
 } from '../../sim/report/wording.js'
-import type { SimulationResult } from '../../sim/result.js'
 import type { Line } from '../output.js'
 import { table } from '../table.js'
 

@@ -2,10 +2,11 @@ import { statSync } from 'node:fs'
 import { writeFile } from 'node:fs/promises'
 import { basename, dirname } from 'node:path'
 import { codeOf, KithError, messageOf } from '../../base/errors.js'
+import type { SimulationOptions } from '../../public/simulation.js'
 import { type Comparison, compare, evaluate } from '../../sim/evaluate.js'
 import { renderReport } from '../../sim/report/report.js'
 import { findingsOf } from '../../sim/report/wording.js'
-import { type Scenario, type SimulationOptions, scenarioOf } from '../../sim/scenario.js'
+import { type Scenario, scenarioOf } from '../../sim/scenario.js'
 import { usageError } from '../arguments.js'
 import type { Context, Report } from '../command.js'
 import { isTerminal } from '../output.js'
@@ -82,7 +83,10 @@ async function runAlgorithms(scenario: Scenario, flags: SimulateFlags): Promise<
   try {
     if (flags.compare) return await compare(scenario, showRunning)
     showRunning(scenario.algorithm)
-    return { results: [await evaluate(scenario)], skipped: [] }
+    const result = flags.real
+      ? await (await import('./real.js')).evaluateOnLoopback(scenario)
+      : await evaluate(scenario)
+    return { results: [result], skipped: [] }
   } finally {
     showRunning()
   }

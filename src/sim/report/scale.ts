@@ -1,6 +1,6 @@
+import type { SimulationResult } from '../../public/simulation.js'
 import { hasOffers, largest, weightOf } from '../loads.js'
 import type { Network } from '../network.js'
-import type { SimulationResult } from '../result.js'
 import { formatAmount, formatFill } from './wording.js'
 
 /** A result with what is drawn of it, by node. */

@@ -1,7 +1,7 @@
 import { counted } from '../../base/text.js'
+import type { ShortOwner, SimulationResult } from '../../public/simulation.js'
 import type { Comparison } from '../evaluate.js'
 import { sum } from '../loads.js'
-import type { ShortOwner, SimulationResult } from '../result.js'
 
 /** So many names a finding lists; the JSON has all. */
 const MAX_NAMED = 10
