@@ -20,6 +20,8 @@ export interface Neighbour {
   /** Copies on an away holder count, and copies on a lost one do not. */
   readonly state: 'online' | 'away' | 'lost'
   readonly holder: Holder
+  /** What is left of its offer, if known. `prune` then repacks no more than fits with room to spare. */
+  readonly freeBytes?: number
 }
 
 /** Where this owner's copies should be. */

@@ -125,6 +125,10 @@ export interface Health {
   readonly latest?: Snapshot
   /** Bad or missing copies found since the vault was opened. */
   readonly faults: number
+  /** The ids of kept snapshots that lack data on the holders not lost. They hold `copies` at 0 until forgotten. */
+  readonly broken: readonly string[]
+  /** How many kept snapshots were made by another copy of this machine's state folder. */
+  readonly foreign: number
 }
 
 /**

@@ -132,5 +132,5 @@ export async function openHolders(
 export async function openReplicas(count: number, options?: Parameters<typeof openHolders>[1]) {
   const world = await openHolders(count, options)
   const links = new Links({ ...world, ledger: await Ledger.open(undefined), log: silentLog })
-  return { ...world, links, replicas: new ReplicaSet(links) }
+  return { ...world, links, replicas: new ReplicaSet(links, () => true) }
 }

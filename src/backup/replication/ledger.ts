@@ -6,8 +6,12 @@ import { Journal } from './journal.js'
 const COPY = z.enum(['live', 'released', 'bad', 'missing'])
 export type Copy = z.infer<typeof COPY>
 
-/** A stray is only a holder's claim so far. Junk has been read, and is nothing that this owner's keys sealed. */
-const STANDING = z.enum(['own', 'stray', 'junk'])
+/**
+ * An own blob was sealed with this owner's keys. So was a found one: a snapshot whose data has yet to be looked for.
+ * A stray is only a holder's claim so far, and junk has been read and is not this owner's.
+ */
+const STANDING = z.enum(['own', 'found', 'stray', 'junk'])
+const REMEMBERED_SENDS = 16
 
 const ENTRY = z.object({
   kind: z.enum(BLOB_KINDS),
@@ -15,9 +19,11 @@ const ENTRY = z.object({
   sizeBytes: z.number(),
   standing: STANDING,
   discarded: z.boolean(),
+  /** A snapshot made by another copy of the state folder. */
+  foreign: z.boolean().optional(),
   on: z.record(z.string(), COPY),
 })
-const FACTS = z.object({ met: z.array(z.string()), inherited: z.boolean() })
+const FACTS = z.object({ met: z.array(z.string()), inherited: z.boolean(), sent: z.array(z.string()) })
 
 export type Entry = Readonly<z.infer<typeof ENTRY>>
 
@@ -30,14 +36,25 @@ export function isWanted(entry: Entry): boolean {
   )
 }
 
+export function isGenuine({ standing }: Entry): boolean {
+  return standing === 'own' || standing === 'found'
+}
+
+/** Part of the backup: what is counted, copied and checked. */
+export function isKept(entry: Entry): boolean {
+  return isGenuine(entry) && isWanted(entry)
+}
+
 /** Which holder has which blob, as last seen, and which blobs have been discarded. */
 export class Ledger {
   /** Rises with every change, so that what is worked out from the ledger can be cached. */
   version = 0
   /** The holders whose blobs have been listed in full at least once. */
   readonly met = new Set<string>()
-  /** Snapshots have turned up that were not made with this ledger, so a holder not yet met may have more. */
+  /** Holders had blobs before this ledger knew of them, so one not yet met may have more. */
   inherited = false
+  /** The last snapshots that were sent with this ledger, whether or not they arrived. */
+  sent: readonly string[] = []
   readonly #journal: Journal | undefined
   readonly #entries: Record<BlobKind, Map<string, z.infer<typeof ENTRY>>> = {
     pack: new Map(),
@@ -60,6 +77,7 @@ export class Ledger {
       if (entry) ledger.#keep(entry)
       const facts = entry ? undefined : FACTS.safeParse(record).data
       for (const id of facts?.met ?? []) ledger.met.add(id)
+      ledger.sent = facts?.sent ?? ledger.sent
       ledger.inherited ||= facts?.inherited ?? false
     }
     return ledger
@@ -91,7 +109,7 @@ export class Ledger {
     this.#change(entry)
   }
 
-  amend(blob: BlobRef, fields: Partial<Pick<Entry, 'sizeBytes' | 'standing' | 'discarded'>>): void {
+  amend(blob: BlobRef, fields: Partial<Pick<Entry, 'sizeBytes' | 'standing' | 'discarded' | 'foreign'>>): void {
     const entry = this.#entries[blob.kind].get(blob.id)
     const differs = Object.entries(fields).some(([name, value]) => entry?.[name as keyof Entry] !== value)
     if (entry && differs) this.#change(Object.assign(entry, fields))
@@ -101,6 +119,11 @@ export class Ledger {
     this.#factsChanged ||= !this.met.has(holderId) || (inherited && !this.inherited)
     this.met.add(holderId)
     this.inherited ||= inherited
+  }
+
+  willSend(snapshotId: string): void {
+    this.sent = [...this.sent, snapshotId].slice(-REMEMBERED_SENDS)
+    this.#factsChanged = true
   }
 
   /** Tells `task` the ids whose copy on a holder is noted while it runs: a listing is out of date for those. */
@@ -117,27 +140,28 @@ export class Ledger {
   /** Makes all changes so far durable. */
   async save(): Promise<void> {
     await this.#journal?.write(() => {
-      const facts = { met: [...this.met], inherited: this.inherited }
+      const facts = { met: [...this.met], inherited: this.inherited, sent: this.sent }
       const changes = [...(this.#factsChanged ? [facts] : []), ...this.#changed]
       this.#changed.clear()
       this.#factsChanged = false
       return {
         changes,
         count: BLOB_KINDS.reduce((count, kind) => count + this.#entries[kind].size, 0),
-        all: () => [facts, ...BLOB_KINDS.flatMap((kind) => this.all(kind))],
+        all: () => [facts, ...BLOB_KINDS.flatMap((kind) => this.all(kind).filter(isGenuine))],
       }
     })
   }
 
   #change(entry: Entry): void {
     this.version++
-    this.#changed.add(entry)
+    // The rest is learnt again from listings, so a holder cannot fill the owner's disk with it.
+    if (isGenuine(entry)) this.#changed.add(entry)
     this.#keep(entry)
   }
 
   /** A forgotten snapshot is remembered for good: a holder may have a copy whose acknowledgement was lost. */
   #keep(entry: Entry): void {
-    const forgotten = entry.kind === 'snapshot' && entry.discarded && entry.standing === 'own'
+    const forgotten = entry.kind === 'snapshot' && entry.discarded && isGenuine(entry)
     if (forgotten || Object.keys(entry.on).length > 0) this.#entries[entry.kind].set(entry.id, entry)
     else this.#entries[entry.kind].delete(entry.id)
   }

@@ -4,7 +4,7 @@ import { codeOf, KithError, messageOf } from '../../base/errors.js'
 import type { Log } from '../../base/log.js'
 import type { BlobInfo, BlobRef } from '../../storage/blob.js'
 import type { Neighbour, Neighbourhood } from '../holder.js'
-import type { Ledger } from './ledger.js'
+import { isGenuine, type Ledger } from './ledger.js'
 
 const REST_MS = 30_000
 const BATCH_BLOBS = 1000
@@ -22,6 +22,8 @@ export function nameOf(blob: BlobRef): string {
 export class Links {
   /** Bad or missing copies found. */
   faults = 0
+  /** Rises when a blob that may have had no copy gets one. */
+  mends = 0
   readonly ledger: Ledger
   readonly neighbourhood: Neighbourhood
   readonly clock: Clock
@@ -65,9 +67,14 @@ export class Links {
     const entry = this.ledger.get(blob)
     if (entry?.on[id] !== 'live') return
     this.ledger.note(entry, id, copy)
-    if (entry.discarded || entry.standing !== 'own') return
+    if (entry.discarded || !isGenuine(entry)) return
     this.faults++
     this.log.debug({ holder: name, kind: blob.kind, id: blob.id }, `a copy is ${copy}`)
+  }
+
+  /** For changes that listings would bring back, so that a failure to save them need not stop the work. */
+  async saveLedger(): Promise<void> {
+    await this.ledger.save().catch((error) => this.log.warn({ cause: messageOf(error) }, 'the ledger was not saved'))
   }
 
   /** True when the copy is durable. */
@@ -80,7 +87,6 @@ export class Links {
       return false
     }
     this.ledger.note({ kind, id, sizeBytes: bytes.length }, to.id, 'live')
-    this.ledger.amend({ kind, id }, { sizeBytes: bytes.length, standing: 'own' })
     return true
   }
 

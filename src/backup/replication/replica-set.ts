@@ -2,12 +2,15 @@ import { codeOf, KithError, messageOf } from '../../base/errors.js'
 import type { BlobInfo, BlobKind, BlobRef, ByteRange } from '../../storage/blob.js'
 import type { Neighbour } from '../holder.js'
 import type { Replicas } from '../replicas.js'
-import { type Copy, isWanted } from './ledger.js'
+import { type Copy, type Entry, isKept, isWanted } from './ledger.js'
 import { type Links, nameOf } from './links.js'
 import { Balance, type Layout, layoutOf } from './targets.js'
 
 /** When every holder fails at once, this machine has most likely slept. Its links get about a minute to return. */
 const RETRY_AFTER_MS = [100, 1000, 2000, 4000, 8000, 15_000, 30_000]
+const SAVE_LEDGER_EVERY_MS = 2000
+/** Packs in no index are read to learn what they hold, until a holder has served this many false ones. */
+const MAX_FALSE_PACKS = 8
 const READ_ORDER: readonly Copy[] = ['live', 'released', 'bad', 'missing']
 
 export class ReplicaSet implements Replicas {
@@ -17,21 +20,30 @@ export class ReplicaSet implements Replicas {
   readonly #reading = new Map<string, number>()
   #balance: { balance: Balance; parts: string } | undefined
 
-  constructor(links: Links) {
+  readonly #falsePacks = new Map<string, number>()
+  readonly #isSealed: (blob: BlobRef, bytes: Uint8Array) => boolean
+  #ledgerSavedAtMs: number
+
+  /** `isSealed` tells whether this owner's keys sealed a whole blob. */
+  constructor(links: Links, isSealed: (blob: BlobRef, bytes: Uint8Array) => boolean) {
     this.#links = links
+    this.#isSealed = isSealed
+    this.#ledgerSavedAtMs = links.clock.steadyMs()
   }
 
   async save(blob: BlobRef, bytes: Uint8Array, signal: AbortSignal): Promise<number> {
     const links = this.#links
     this.saving.add(blob.id)
     try {
+      if (blob.kind === 'snapshot') links.ledger.willSend(blob.id)
+      if (blob.kind === 'snapshot' || links.clock.steadyMs() - this.#ledgerSavedAtMs > SAVE_LEDGER_EVERY_MS) {
+        this.#ledgerSavedAtMs = links.clock.steadyMs()
+        await links.saveLedger()
+      }
       for (let attempt = 0; ; attempt++) {
         const layout = layoutOf(links.neighbourhood)
         const copies = await this.#send(blob, bytes, layout, signal)
-        if (copies > 0) {
-          links.ledger.amend(blob, { discarded: false })
-          return copies
-        }
+        if (copies > 0) return copies
         const refusal = this.refusal(layout)
         const mayPass = refusal.code === 'no-holders' && layout.planned.length > 0
         if (!mayPass || attempt === RETRY_AFTER_MS.length) throw refusal
@@ -78,6 +90,8 @@ export class ReplicaSet implements Replicas {
     accept: (bytes: Uint8Array) => T | Promise<T>,
     signal: AbortSignal,
   ): Promise<T> {
+    const { ledger } = this.#links
+    const onTrial = kind === 'pack' && !range && ledger.get({ kind, id })?.standing === 'stray'
     let arrived = false
     try {
       this.#reading.set(from.id, (this.#reading.get(from.id) ?? 0) + 1)
@@ -86,9 +100,16 @@ export class ReplicaSet implements Replicas {
         .finally(() => this.#reading.set(from.id, (this.#reading.get(from.id) ?? 1) - 1))
       arrived = true
       if (range && bytes.length !== range.length) throw new KithError('bad-blob', 'Its copy is cut short.')
-      return await accept(bytes)
+      const accepted = await accept(bytes)
+      if (onTrial) {
+        const sealed = this.#isSealed({ kind, id }, bytes)
+        ledger.amend({ kind, id }, { sizeBytes: bytes.length, standing: sealed ? 'own' : 'junk' })
+        if (!sealed) this.#strike(from)
+      }
+      return accepted
     } catch (error) {
       signal.throwIfAborted()
+      if (onTrial) this.#strike(from)
       const code = codeOf(error)
       if (code === 'newer-format' && arrived) throw error
       if (arrived || code === 'bad-blob') this.#links.fault({ kind, id }, from, 'bad')
@@ -100,7 +121,7 @@ export class ReplicaSet implements Replicas {
   }
 
   list(kind: BlobKind): BlobInfo[] {
-    const wanted = this.#links.ledger.all(kind).filter(isWanted)
+    const wanted = this.#links.ledger.all(kind).filter((entry) => isKept(entry) || this.#deservesTrial(entry))
     return wanted.map(({ id, sizeBytes }) => ({ kind, id, sizeBytes }))
   }
 
@@ -136,6 +157,19 @@ export class ReplicaSet implements Replicas {
     )
   }
 
+  #strike({ id }: Neighbour): void {
+    this.#falsePacks.set(id, (this.#falsePacks.get(id) ?? 0) + 1)
+  }
+
+  #isBelieved(holderId: string): boolean {
+    return (this.#falsePacks.get(holderId) ?? 0) < MAX_FALSE_PACKS
+  }
+
+  #deservesTrial(entry: Entry): boolean {
+    if (entry.kind !== 'pack' || !isWanted(entry)) return false
+    return Object.entries(entry.on).some(([id, copy]) => copy === 'live' && this.#isBelieved(id))
+  }
+
   async #send(blob: BlobRef, bytes: Uint8Array, layout: Layout, signal: AbortSignal): Promise<number> {
     const links = this.#links
     const split = blob.kind === 'pack' ? this.#balanceFor(layout) : undefined
@@ -149,7 +183,10 @@ export class ReplicaSet implements Replicas {
       const sendOne = async (): Promise<boolean> => {
         for (let to = queue.shift(); to; to = queue.shift()) {
           split?.give(to.id, bytes.length)
-          if (await links.put(to, blob, bytes, signal)) return true
+          if (await links.put(to, blob, bytes, signal)) {
+            links.ledger.amend(blob, { sizeBytes: bytes.length, standing: 'own', discarded: false })
+            return true
+          }
           split?.give(to.id, -bytes.length)
         }
         return false
@@ -179,7 +216,7 @@ export class ReplicaSet implements Replicas {
     if (!parts) return undefined
     const key = JSON.stringify([...parts])
     if (this.#balance?.parts !== key) {
-      const packs = this.#links.ledger.all('pack').filter((pack) => pack.standing === 'own' && isWanted(pack))
+      const packs = this.#links.ledger.all('pack').filter(isKept)
       this.#balance = { balance: new Balance(parts, packs), parts: key }
     }
     return this.#balance.balance
@@ -188,13 +225,15 @@ export class ReplicaSet implements Replicas {
   /** A copy that is bad or no longer listed is the last resort: most of its chunks may still be sound. */
   #nextSource(blob: BlobRef, tried: ReadonlySet<string>): Neighbour | undefined {
     const links = this.#links
-    const on = links.ledger.get(blob)?.on ?? {}
+    const { on = {}, standing } = links.ledger.get(blob) ?? {}
+    const isSource = ({ id }: Neighbour): boolean =>
+      standing === 'stray' ? id in on && (blob.kind !== 'pack' || this.#isBelieved(id)) : id in on || !links.isSilent(id)
     const rank = ({ id }: Neighbour): number => {
-      const standing = on[id] ? READ_ORDER.indexOf(on[id]) : READ_ORDER.length
-      return (links.isSilent(id) ? READ_ORDER.length + 1 : 0) + standing
+      const place = on[id] ? READ_ORDER.indexOf(on[id]) : READ_ORDER.length
+      return (links.isSilent(id) ? READ_ORDER.length + 1 : 0) + place
     }
     const busy = ({ id }: Neighbour): number => this.#reading.get(id) ?? 0
-    const sources = links.online().filter(({ id }) => !tried.has(id) && (on[id] || !links.isSilent(id)))
+    const sources = links.online().filter((holder) => !tried.has(holder.id) && isSource(holder))
     return sources.sort((a, b) => rank(a) - rank(b) || busy(a) - busy(b))[0]
   }
 }
