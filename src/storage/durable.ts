@@ -41,7 +41,7 @@ export async function ifPresent<T>(access: Promise<T>): Promise<T | undefined> {
   try {
     return await access
   } catch (error) {
-    if (codeOf(error) === 'ENOENT') return undefined
+    if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR') return undefined
     throw error
   }
 }

@@ -6,7 +6,7 @@ import { codeOf, KithError, messageOf } from '../base/errors.js'
 import type { Log } from '../base/log.js'
 import { type BlobInfo, type BlobRef, type ByteRange, isBlobSize, MAX_BLOBS } from './blob.js'
 import { ifPresent, isDiskFull } from './durable.js'
-import { clip, piecesOf, receive } from './store/blob-io.js'
+import { clip, noSuchBlob, piecesOf, receive } from './store/blob-io.js'
 import { type BlobFile, keyOf, markerFile, markerPath } from './store/layout.js'
 import { isDamaged, scrubOrder } from './store/scrub.js'
 import { Shelves } from './store/shelves.js'
@@ -75,7 +75,7 @@ class DiskStore implements Store {
     const shelves = await this.#ready()
     const file =
       (await shelves.find(owner, blob)) ?? (await this.#turns.take(() => shelves.find(owner, blob)))
-    if (!file) throw new KithError('missing-blob', `The holder has no ${blob.kind} ${blob.id.slice(0, 8)}.`)
+    if (!file) throw noSuchBlob(blob)
     const part = clip(range, file.sizeBytes)
     return { length: part.length, body: piecesOf(() => shelves.pathOf(owner, blob), part) }
   }

@@ -1,7 +1,8 @@
 import { readFile } from 'node:fs/promises'
 import type { ZodType } from 'zod'
 import { codeOf, KithError } from '../base/errors.js'
-import { writeAtomic } from './durable.js'
+import { ifPresent, writeAtomic } from './durable.js'
+import { Turns } from './turns.js'
 
 const VERSION = 1
 
@@ -9,7 +10,7 @@ const VERSION = 1
 export class RecordFile<T extends object> {
   readonly #path: string
   readonly #schema: ZodType<T>
-  #writing: Promise<void> = Promise.resolve()
+  readonly #writes = new Turns()
 
   constructor(path: string, schema: ZodType<T>) {
     this.#path = path
@@ -20,9 +21,10 @@ export class RecordFile<T extends object> {
   async read(): Promise<T | undefined> {
     let json: { version?: unknown } | null
     try {
-      json = JSON.parse(await readFile(this.#path, 'utf8'))
+      const text = await ifPresent(readFile(this.#path, 'utf8'))
+      if (text === undefined) return undefined
+      json = JSON.parse(text)
     } catch (error) {
-      if (codeOf(error) === 'ENOENT') return undefined
       if (!(error instanceof SyntaxError)) throw error
       json = null
     }
@@ -53,8 +55,6 @@ export class RecordFile<T extends object> {
   /** Writes land in the order of the calls. */
   write(value: T): Promise<void> {
     const text = `${JSON.stringify({ version: VERSION, ...value }, null, 1)}\n`
-    const written = this.#writing.then(() => writeAtomic(this.#path, text))
-    this.#writing = written.catch(() => {})
-    return written
+    return this.#writes.take(() => writeAtomic(this.#path, text))
   }
 }

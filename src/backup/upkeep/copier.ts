@@ -34,7 +34,7 @@ export class Copier {
     // In a split backup, what one holder refuses may go to another, so each new refusal calls for a new round.
     for (let refusals = -1; refusals < failed.size; ) {
       refusals = failed.size
-      const gaps = this.gaps(failed).filter(({ entry }) => this.#hasSource(entry))
+      const gaps = this.#gaps(failed).filter(({ entry }) => this.#hasSource(entry))
       const totalBytes = gaps.reduce((sum, gap) => sum + gap.entry.sizeBytes * gap.holders.length, copiedBytes)
       for (const kind of BLOB_KINDS) {
         const ofKind = gaps.filter(({ entry }) => entry.kind === kind)
@@ -54,8 +54,13 @@ export class Copier {
     return { copiedBytes, failed }
   }
 
+  /** Whether every online holder has what the plan gives it. Blobs that no holder has any more do not count. */
+  isComplete(): boolean {
+    return this.#gaps(new Map()).every(({ entry }) => this.#parts.replicas.copies(entry) === 0)
+  }
+
   /** The copies that online holders should have and do not. */
-  gaps(failed: Failed = new Map()): Gap[] {
+  #gaps(failed: Failed): Gap[] {
     const online = this.#parts.links.online()
     const gaps: Gap[] = []
     for (const [entry, due] of dutiesOf(this.#parts, failed)) {

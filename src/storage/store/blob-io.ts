@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto'
 import { open } from 'node:fs/promises'
 import { KithError } from '../../base/errors.js'
-import type { BlobInfo, ByteRange } from '../blob.js'
+import type { BlobInfo, BlobRef, ByteRange } from '../blob.js'
 
 const PIECE_BYTES = 2 ** 20
 
@@ -40,6 +40,10 @@ export async function receive(path: string, blob: BlobInfo, body: AsyncIterable<
   } finally {
     await file.close()
   }
+}
+
+export function noSuchBlob({ kind, id }: BlobRef): KithError {
+  return new KithError('missing-blob', `The holder has no ${kind} ${id.slice(0, 8)}.`)
 }
 
 /** The part of a range that lies within a file. */

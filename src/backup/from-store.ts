@@ -1,0 +1,75 @@
+import { mkdtemp } from 'node:fs/promises'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { systemClock } from '../base/clock.js'
+import { KithError } from '../base/errors.js'
+import { silentLog } from '../base/log.js'
+import type { Work } from '../base/work.js'
+import { openReadOnlyStore } from '../storage/read-only-store.js'
+import { type StoredSnapshot, summarize } from './format/snapshot.js'
+import type { Neighbour, Neighbourhood } from './holder.js'
+import type { DataKeys } from './keys.js'
+import { localHolder } from './local-holder.js'
+import { isWanted, Ledger } from './replication/ledger.js'
+import { findSnapshot } from './repository/find-snapshot.js'
+import type { Repository } from './repository/repository.js'
+import { restore } from './restore/restore.js'
+import { withDeleted } from './upkeep/deleted.js'
+import { holdingsOf } from './upkeep/parts.js'
+import type { RestoreRequest, RestoreResult, Snapshot } from './vault.js'
+
+export interface StoreSource {
+  /** Holders' store folders, which are only read. A split backup needs several. */
+  readonly stores: readonly string[]
+  readonly owner: string
+  readonly keys: DataKeys
+}
+
+/** Deleted snapshots can be named too, but `latest` is a deleted one only when there is no other. */
+export function restoreFromStores(source: StoreSource & { readonly request: RestoreRequest }, work: Work): Promise<RestoreResult> {
+  const { request } = source
+  return withStores(source, work, (repository, isDeleted) => {
+    const all = repository.snapshots()
+    const live = all.filter((snapshot) => !isDeleted(snapshot))
+    const among = request.snapshot.trim().toLowerCase() === 'latest' && live.length > 0 ? live : all
+    return restore(repository, { ...request, snapshot: findSnapshot(among, request.snapshot).id }, work)
+  })
+}
+
+/** Oldest first. */
+export function snapshotsInStores(source: StoreSource, work: Work): Promise<(Snapshot & { deleted: boolean })[]> {
+  return withStores(source, work, async (repository, isDeleted) =>
+    repository.snapshots().map((snapshot) => ({ ...summarize(snapshot), deleted: isDeleted(snapshot) })),
+  )
+}
+
+async function withStores<T>(
+  { stores, owner, keys }: StoreSource,
+  { signal }: Work,
+  task: (repository: Repository, isDeleted: (snapshot: StoredSnapshot) => boolean) => Promise<T>,
+): Promise<T> {
+  const neighbours: Neighbour[] = []
+  for (const path of new Set(stores)) {
+    const holder = localHolder(await openReadOnlyStore(path, owner), owner)
+    neighbours.push({ id: `store ${neighbours.length}`, name: path, state: 'online', holder })
+  }
+  const neighbourhood: Neighbourhood = {
+    neighbours: () => neighbours,
+    plan: () => ({ replicas: 1, spread: 'whole', shares: new Map() }),
+  }
+  const ledger = await Ledger.open(undefined)
+  // With no network, nothing is gained by reading indexes and snapshots ahead, and a damaged disk gives what it can.
+  for (const { id, holder } of neighbours) {
+    for await (const blob of holder.list(signal)) ledger.note(blob, id, blob.keptForMs === undefined ? 'live' : 'released')
+  }
+  const holdings = holdingsOf({ keys, ledger, neighbourhood, clock: systemClock, log: silentLog })
+  return withDeleted(holdings, await mkdtemp(join(tmpdir(), 'kith-')), signal, (repository) => {
+    if (repository.snapshots().length === 0) {
+      throw new KithError(
+        'no-snapshot',
+        `There is no snapshot for this recovery key in ${stores.join(' or ')}. Try the store of another holder.`,
+      )
+    }
+    return task(repository, ({ id }) => !ledger.all('snapshot').some((entry) => entry.id === id && isWanted(entry)))
+  })
+}

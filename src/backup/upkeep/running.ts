@@ -1,0 +1,37 @@
+import { setMaxListeners } from 'node:events'
+import { KithError } from '../../base/errors.js'
+import type { Work } from '../../base/work.js'
+
+/** The calls that are under way, so that they can be awaited or stopped together. */
+export class Running {
+  readonly #calls = new Map<Promise<unknown>, AbortController>()
+  #stopped: KithError | undefined
+
+  async run<T>({ signal, onProgress }: Work, task: (work: Work) => Promise<T>): Promise<T> {
+    if (this.#stopped) throw this.#stopped
+    signal.throwIfAborted()
+    const controller = new AbortController()
+    // Every request in flight listens to it.
+    setMaxListeners(0, controller.signal)
+    const forward = (): void => controller.abort(signal.reason)
+    signal.addEventListener('abort', forward)
+    const call = task({ signal: controller.signal, onProgress })
+    this.#calls.set(call, controller)
+    try {
+      return await call
+    } finally {
+      signal.removeEventListener('abort', forward)
+      this.#calls.delete(call)
+    }
+  }
+
+  async ended(): Promise<void> {
+    while (this.#calls.size > 0) await Promise.allSettled(this.#calls.keys())
+  }
+
+  stop(): Promise<void> {
+    this.#stopped = new KithError('stopping', 'kith is stopping. Start it, and try again.')
+    for (const controller of this.#calls.values()) controller.abort(this.#stopped)
+    return this.ended()
+  }
+}
