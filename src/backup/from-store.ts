@@ -26,7 +26,10 @@ export interface StoreSource {
 }
 
 /** Deleted snapshots can be named too, but `latest` is a deleted one only when there is no other. */
-export function restoreFromStores(source: StoreSource & { readonly request: RestoreRequest }, work: Work): Promise<RestoreResult> {
+export function restoreFromStores(
+  source: StoreSource & { readonly request: RestoreRequest },
+  work: Work,
+): Promise<RestoreResult> {
   const { request } = source
   return withStores(source, work, (repository, isDeleted) => {
     const all = repository.snapshots()
@@ -37,7 +40,10 @@ export function restoreFromStores(source: StoreSource & { readonly request: Rest
 }
 
 /** Oldest first. */
-export function snapshotsInStores(source: StoreSource, work: Work): Promise<(Snapshot & { deleted: boolean })[]> {
+export function snapshotsInStores(
+  source: StoreSource,
+  work: Work,
+): Promise<(Snapshot & { deleted: boolean })[]> {
   return withStores(source, work, async (repository, isDeleted) =>
     repository.snapshots().map((snapshot) => ({ ...summarize(snapshot), deleted: isDeleted(snapshot) })),
   )
@@ -60,7 +66,8 @@ async function withStores<T>(
   const ledger = await Ledger.open(undefined)
   // With no network, nothing is gained by reading indexes and snapshots ahead, and a damaged disk gives what it can.
   for (const { id, holder } of neighbours) {
-    for await (const blob of holder.list(signal)) ledger.note(blob, id, blob.keptForMs === undefined ? 'live' : 'released')
+    for await (const blob of holder.list(signal))
+      ledger.note(blob, id, blob.keptForMs === undefined ? 'live' : 'released')
   }
   const holdings = holdingsOf({ keys, ledger, neighbourhood, clock: systemClock, log: silentLog })
   return withDeleted(holdings, await mkdtemp(join(tmpdir(), 'kith-')), signal, (repository) => {
@@ -70,6 +77,9 @@ async function withStores<T>(
         `There is no snapshot for this recovery key in ${stores.join(' or ')}. Try the store of another holder.`,
       )
     }
-    return task(repository, ({ id }) => !ledger.all('snapshot').some((entry) => entry.id === id && isWanted(entry)))
+    return task(
+      repository,
+      ({ id }) => !ledger.all('snapshot').some((entry) => entry.id === id && isWanted(entry)),
+    )
   })
 }

@@ -61,7 +61,11 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
     const late = await survey.list(asked, SHORT_WAIT_MS, signal)
     // A recovered machine has nothing to show until a first listing is in, however long that takes.
     if (patient && kept(parts, 'snapshot').length === 0) {
-      await survey.list(late.filter(({ id }) => !links.isSilent(id)), LONG_WAIT_MS, signal)
+      await survey.list(
+        late.filter(({ id }) => !links.isSilent(id)),
+        LONG_WAIT_MS,
+        signal,
+      )
     }
     await absorb(parts, signal)
   }
@@ -81,10 +85,17 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
     // A holder that is new, or was away, still lacks older data that this snapshot needs.
     return moving.take(async () => {
       await copier.fill(work)
-      const needs = await findNeeds(repository, repository.snapshots().filter(({ id }) => id === result.snapshot), signal)
+      const needs = await findNeeds(
+        repository,
+        repository.snapshots().filter(({ id }) => id === result.snapshot),
+        signal,
+      )
       if (needs.broken.length + needs.unread.length > 0) return result
       const packCopies = copiesOf(needs, (id) => replicas.copies({ kind: 'pack', id }))
-      return { ...result, copies: Math.min(packCopies, replicas.copies({ kind: 'snapshot', id: result.snapshot })) }
+      return {
+        ...result,
+        copies: Math.min(packCopies, replicas.copies({ kind: 'snapshot', id: result.snapshot })),
+      }
     }, signal)
   }
 
@@ -115,7 +126,10 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
 
   const inTurn = <T>(turns: readonly Turns[], work: Work, task: (work: Work) => Promise<T>): Promise<T> =>
     calls.run(work, (own) =>
-      turns.reduceRight((inner, turn) => () => turn.take(inner, own.signal), () => task(own))(),
+      turns.reduceRight(
+        (inner, turn) => () => turn.take(inner, own.signal),
+        () => task(own),
+      )(),
     )
 
   return {
@@ -145,7 +159,9 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
         return { undeleted: undeleted.map(summarize) }
       }),
     prune: ({ dryRun }, work) =>
-      inTurn([moving, writing], work, (own) => prune(parts, safety, { dryRun, restoresEnded: () => restores.ended() }, own)),
+      inTurn([moving, writing], work, (own) =>
+        prune(parts, safety, { dryRun, restoresEnded: () => restores.ended() }, own),
+      ),
     check: async ({ readData = false }, work) => {
       const reading = await calls.run(work, (own) => readCopies(parts, readData, own))
       return inTurn([moving], work, (own) => mend(parts, safety, copier, reading, own))
@@ -153,7 +169,11 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
     audit: (work) => calls.run(work, ({ signal }) => audit(parts, signal)),
     refresh: (holderId, work) =>
       calls.run(work, async ({ signal }) => {
-        const [silent] = await survey.list(links.online().filter(({ id }) => id === holderId), LONG_WAIT_MS, signal)
+        const [silent] = await survey.list(
+          links.online().filter(({ id }) => id === holderId),
+          LONG_WAIT_MS,
+          signal,
+        )
         const failure = silent && links.failure(holderId)
         await absorb(parts, signal)
         if (moving.isIdle) await moving.take(() => safety.assess(signal), signal)

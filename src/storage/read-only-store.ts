@@ -19,7 +19,8 @@ export async function openReadOnlyStore(
   for await (const found of filesOf(root, owner)) {
     for (const file of found) if (!files.has(keyOf(owner, file))) files.set(keyOf(owner, file), file)
   }
-  const refuse = (): Promise<never> => Promise.reject(new KithError('read-only', `${root} is open for reading only.`))
+  const refuse = (): Promise<never> =>
+    Promise.reject(new KithError('read-only', `${root} is open for reading only.`))
   return {
     async read(_, blob, range) {
       const file = files.get(keyOf(owner, blob))
@@ -42,5 +43,8 @@ async function findRoot(path: string): Promise<string> {
   for (const root of [path, join(path, 'store')]) {
     if ((await ownersIn(root)).length > 0 || (await markerFile(root).readIfSound())) return root
   }
-  throw new KithError('not-a-store', `${path} is not a kith store. Give the folder that holds kith-store.json.`)
+  throw new KithError(
+    'not-a-store',
+    `${path} is not a kith store. Give the folder that holds kith-store.json.`,
+  )
 }

@@ -109,7 +109,10 @@ export class Ledger {
     this.#change(entry)
   }
 
-  amend(blob: BlobRef, fields: Partial<Pick<Entry, 'sizeBytes' | 'standing' | 'discarded' | 'foreign'>>): void {
+  amend(
+    blob: BlobRef,
+    fields: Partial<Pick<Entry, 'sizeBytes' | 'standing' | 'discarded' | 'foreign'>>,
+  ): void {
     const entry = this.#entries[blob.kind].get(blob.id)
     const differs = Object.entries(fields).some(([name, value]) => entry?.[name as keyof Entry] !== value)
     if (entry && differs) this.#change(Object.assign(entry, fields))

@@ -74,7 +74,9 @@ export class Links {
 
   /** For changes that listings would bring back, so that a failure to save them need not stop the work. */
   async saveLedger(): Promise<void> {
-    await this.ledger.save().catch((error) => this.log.warn({ cause: messageOf(error) }, 'the ledger was not saved'))
+    await this.ledger
+      .save()
+      .catch((error) => this.log.warn({ cause: messageOf(error) }, 'the ledger was not saved'))
   }
 
   /** True when the copy is durable. */

@@ -1,5 +1,12 @@
 import { codeOf, KithError } from '../../base/errors.js'
-import { BLOB_KINDS, type BlobInfo, type BlobKind, isBlobRef, isBlobSize, MAX_BLOBS } from '../../storage/blob.js'
+import {
+  BLOB_KINDS,
+  type BlobInfo,
+  type BlobKind,
+  isBlobRef,
+  isBlobSize,
+  MAX_BLOBS,
+} from '../../storage/blob.js'
 import { blobId } from '../format/seal.js'
 import type { Neighbour } from '../holder.js'
 import type { DataKeys } from '../keys.js'
@@ -41,13 +48,20 @@ export async function vet(
   for (const blob of [...listing.index.values(), ...listing.snapshot.values()]) {
     const { kind, id } = blob
     const entry = ledger.get(blob)
-    if (blob.keptForMs !== undefined || (entry && (entry.standing !== 'stray' || entry.on[holderId] === 'bad'))) continue
+    if (
+      blob.keptForMs !== undefined ||
+      (entry && (entry.standing !== 'stray' || entry.on[holderId] === 'bad'))
+    )
+      continue
     const bytes = await holder.get({ kind, id }, undefined, signal).catch((error) => {
       if (codeOf(error) !== 'missing-blob' && codeOf(error) !== 'bad-blob') throw error
     })
     if (bytes && blobId(bytes) === id) {
       const genuine = kind === 'index' ? 'own' : 'found'
-      verdicts.set(blob, { standing: isSealedWith(keys, blob, bytes) ? genuine : 'junk', sizeBytes: bytes.length })
+      verdicts.set(blob, {
+        standing: isSealedWith(keys, blob, bytes) ? genuine : 'junk',
+        sizeBytes: bytes.length,
+      })
     } else if (++falseClaims > MAX_FALSE_CLAIMS) throw nonsense(name)
     else verdicts.set(blob, 'bad')
   }
@@ -67,7 +81,8 @@ export function enter(
   let newSnapshot = false
   for (const kind of BLOB_KINDS) {
     for (const entry of ledger.all(kind)) {
-      if (from.id in entry.on && !listing[kind].has(entry.id) && !isStale(entry.id)) enterAbsence(links, from, entry)
+      if (from.id in entry.on && !listing[kind].has(entry.id) && !isStale(entry.id))
+        enterAbsence(links, from, entry)
     }
     for (const blob of listing[kind].values()) {
       if (isStale(blob.id)) continue
@@ -109,5 +124,8 @@ function enterAbsence(links: Links, from: Neighbour, entry: Entry): void {
 }
 
 function nonsense(name: string): KithError {
-  return new KithError('bad-listing', `${name} lists blobs that it cannot have. Check that machine, or remove it.`)
+  return new KithError(
+    'bad-listing',
+    `${name} lists blobs that it cannot have. Check that machine, or remove it.`,
+  )
 }

@@ -227,7 +227,9 @@ export class ReplicaSet implements Replicas {
     const links = this.#links
     const { on = {}, standing } = links.ledger.get(blob) ?? {}
     const isSource = ({ id }: Neighbour): boolean =>
-      standing === 'stray' ? id in on && (blob.kind !== 'pack' || this.#isBelieved(id)) : id in on || !links.isSilent(id)
+      standing === 'stray'
+        ? id in on && (blob.kind !== 'pack' || this.#isBelieved(id))
+        : id in on || !links.isSilent(id)
     const rank = ({ id }: Neighbour): number => {
       const place = on[id] ? READ_ORDER.indexOf(on[id]) : READ_ORDER.length
       return (links.isSilent(id) ? READ_ORDER.length + 1 : 0) + place

@@ -98,8 +98,11 @@ export class Survey {
         enter(links, from, listing, verdicts, isStale)
         ledger.meet(from.id, hasUnknown && !ledger.met.has(from.id))
         if (ledger.version !== version) this.news++
-        if (links.faults > faults) links.log.warn({ holder: from.name, copies: links.faults - faults }, 'a holder has lost copies')
-        const waits = [...listing.snapshot.values()].map(({ id, keptForMs }) => [id, plausible(keptForMs)] as const)
+        if (links.faults > faults)
+          links.log.warn({ holder: from.name, copies: links.faults - faults }, 'a holder has lost copies')
+        const waits = [...listing.snapshot.values()].map(
+          ({ id, keptForMs }) => [id, plausible(keptForMs)] as const,
+        )
         this.#keptForMs.set(from.id, new Map(waits))
         this.#listed.add(from.id)
         links.forgive(from.id)

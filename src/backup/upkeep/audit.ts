@@ -15,13 +15,17 @@ export async function audit(parts: Parts, signal: AbortSignal): Promise<void> {
   await sideBySide(links.online(), async (holder) => {
     const isHere = ({ on }: (typeof packs)[number]): boolean => on[holder.id] === 'live'
     for (const record of draw(records.filter(isHere), 1)) {
-      await replicas.loadFrom(holder, record, undefined, (bytes) => checkHash(record, bytes), signal).catch(goOn)
+      await replicas
+        .loadFrom(holder, record, undefined, (bytes) => checkHash(record, bytes), signal)
+        .catch(goOn)
     }
     for (const pack of draw(packs.filter(isHere), BLOCKS_PER_HOLDER)) {
       const [block] = draw([...(repository.table(pack.id)?.blocks ?? [])], 1)
       if (!block || links.isSilent(holder.id)) continue
       const range = { offset: block.offset, length: block.length }
-      await replicas.loadFrom(holder, pack, range, (sealed) => openBlock(keys, sealed, block.chunks), signal).catch(goOn)
+      await replicas
+        .loadFrom(holder, pack, range, (sealed) => openBlock(keys, sealed, block.chunks), signal)
+        .catch(goOn)
     }
   })
   await links.saveLedger()
@@ -29,5 +33,8 @@ export async function audit(parts: Parts, signal: AbortSignal): Promise<void> {
 
 /** Takes random items out of the array. A holder must not be able to guess which. */
 function draw<T>(items: T[], count: number): T[] {
-  return Array.from({ length: Math.min(count, items.length) }, () => items.splice(randomInt(items.length), 1)[0])
+  return Array.from(
+    { length: Math.min(count, items.length) },
+    () => items.splice(randomInt(items.length), 1)[0],
+  )
 }

@@ -20,7 +20,11 @@ interface Reading {
 }
 
 /** The first half of a check: lists every holder and reads its copies. Anything may run beside it. */
-export async function readCopies(parts: Parts, readData: boolean, { signal, onProgress }: Work): Promise<Reading> {
+export async function readCopies(
+  parts: Parts,
+  readData: boolean,
+  { signal, onProgress }: Work,
+): Promise<Reading> {
   const { links, replicas, survey } = parts
   await survey.list(survey.unlisted(), SHORT_WAIT_MS, signal)
   const holders = holdersOf(parts)
@@ -61,7 +65,13 @@ export async function readCopies(parts: Parts, readData: boolean, { signal, onPr
 }
 
 /** The second half: rebuilds the catalog, walks every snapshot and mends what it can. It must not overlap a prune. */
-export async function mend(parts: Parts, safety: Safety, copier: Copier, reading: Reading, work: Work): Promise<CheckResult> {
+export async function mend(
+  parts: Parts,
+  safety: Safety,
+  copier: Copier,
+  reading: Reading,
+  work: Work,
+): Promise<CheckResult> {
   const { links, repository } = parts
   const { signal } = work
   await repository.reread(signal)
@@ -76,20 +86,30 @@ export async function mend(parts: Parts, safety: Safety, copier: Copier, reading
   const { copies, broken, snapshots } = safety.health()
   const { replicas } = links.neighbourhood.plan()
   const problems = [
-    ...broken.map((id) => id.slice(0, 8)).map(
-      (id) => `Snapshot ${id} lacks data that no holder has. Run \`kith backup\` to store again what is still on this machine; if that does not mend it, restore what is left and run \`kith forget ${id}\`.`,
-    ),
+    ...broken
+      .map((id) => id.slice(0, 8))
+      .map(
+        (id) =>
+          `Snapshot ${id} lacks data that no holder has. Run \`kith backup\` to store again what is still on this machine; if that does not mend it, restore what is left and run \`kith forget ${id}\`.`,
+      ),
     ...safety.unread().map((id) => `Snapshot ${id.slice(0, 8)} could not be read. Bring its holders online.`),
     ...reading.problems,
   ]
   if (snapshots > 0 && broken.length === 0 && copies < replicas) {
-    const refusals = links.online().flatMap(({ id, name }) => (links.failure(id) ? [`${name}: ${messageOf(links.failure(id))}`] : []))
+    const refusals = links
+      .online()
+      .flatMap(({ id, name }) => (links.failure(id) ? [`${name}: ${messageOf(links.failure(id))}`] : []))
     const next = refusals.join(' ') || 'See `kith status`.'
     problems.push(`Some data has ${counted(copies, 'copy', 'copies')} of the ${replicas} asked for. ${next}`)
   }
   const mended = damaged.filter(({ entry, holderId }) => entry.on[holderId] === 'live').length
   await links.saveLedger()
-  return { ok: problems.length === 0, readBytes: reading.readBytes, mended, problems: problems.slice(0, MAX_PROBLEMS) }
+  return {
+    ok: problems.length === 0,
+    readBytes: reading.readBytes,
+    mended,
+    problems: problems.slice(0, MAX_PROBLEMS),
+  }
 }
 
 function damagedCopies(parts: Parts): { entry: Entry; holderId: string }[] {

@@ -35,7 +35,10 @@ export class Copier {
     for (let refusals = -1; refusals < failed.size; ) {
       refusals = failed.size
       const gaps = this.#gaps(failed).filter(({ entry }) => this.#hasSource(entry))
-      const totalBytes = gaps.reduce((sum, gap) => sum + gap.entry.sizeBytes * gap.holders.length, copiedBytes)
+      const totalBytes = gaps.reduce(
+        (sum, gap) => sum + gap.entry.sizeBytes * gap.holders.length,
+        copiedBytes,
+      )
       for (const kind of BLOB_KINDS) {
         const ofKind = gaps.filter(({ entry }) => entry.kind === kind)
         await this.#revive(ofKind, failed, signal)
@@ -83,14 +86,20 @@ export class Copier {
   }
 
   #sourcesOf({ on }: Entry): string {
-    return this.#parts.links.online().map(({ id }) => (id in on ? `${id} ${on[id]}` : '')).join('')
+    return this.#parts.links
+      .online()
+      .map(({ id }) => (id in on ? `${id} ${on[id]}` : ''))
+      .join('')
   }
 
   async #revive(gaps: readonly Gap[], failed: Failed, signal: AbortSignal): Promise<void> {
     const { links } = this.#parts
     for (const holder of links.online()) {
       const released = gaps
-        .filter(({ entry, holders }) => entry.on[holder.id] === 'released' && holders.some(({ id }) => id === holder.id))
+        .filter(
+          ({ entry, holders }) =>
+            entry.on[holder.id] === 'released' && holders.some(({ id }) => id === holder.id),
+        )
         .map(({ entry }) => entry)
       if (failed.get(holder.id) === 'silent' || released.length === 0) continue
       if (await links.revive(holder, released, signal)) links.mends++

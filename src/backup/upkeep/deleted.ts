@@ -40,7 +40,8 @@ export async function withDeleted<T>(
   const view: Replicas = {
     save: () => Promise.reject(new KithError('read-only', 'Deleted data cannot be added to.')),
     load: (blob, range, accept, loading) => replicas.load(blob, range, accept, loading),
-    list: (kind) => ledger.all(kind).filter((entry) => entry.standing !== 'junk' && Object.keys(entry.on).length > 0),
+    list: (kind) =>
+      ledger.all(kind).filter((entry) => entry.standing !== 'junk' && Object.keys(entry.on).length > 0),
     copies: (blob) => replicas.copies(blob) || lingering(holdings, ledger.get(blob)),
   }
   await rm(folder, { recursive: true, force: true })
@@ -55,7 +56,11 @@ export async function withDeleted<T>(
 }
 
 /** It writes no blob, so it works on holders that are full. */
-export async function undelete(parts: Parts, names: readonly string[], signal: AbortSignal): Promise<StoredSnapshot[]> {
+export async function undelete(
+  parts: Parts,
+  names: readonly string[],
+  signal: AbortSignal,
+): Promise<StoredSnapshot[]> {
   const deleted = await deletedSnapshots(parts, signal)
   const asked = names.length === 0 ? deleted : [...new Set(names.map((name) => findDeleted(deleted, name)))]
   if (asked.length === 0) return []
@@ -75,11 +80,19 @@ export async function undelete(parts: Parts, names: readonly string[], signal: A
 }
 
 /** Revives whatever kept snapshots need and another copy of the state folder has released, or this one did. */
-export async function rescue(parts: Parts, snapshots: readonly StoredSnapshot[], signal: AbortSignal): Promise<void> {
+export async function rescue(
+  parts: Parts,
+  snapshots: readonly StoredSnapshot[],
+  signal: AbortSignal,
+): Promise<void> {
   const mayHelp = (pack: Entry): boolean => parts.replicas.copies(pack) === 0 && lingering(parts, pack) > 0
   if (!parts.ledger.all('pack').some(mayHelp)) return
   await withDeleted(parts, scratchOf(parts), signal, async (all) => {
-    await revive(parts, dataFor(parts, all, await findNeeds(all, snapshots, signal, { pastGaps: true })), signal)
+    await revive(
+      parts,
+      dataFor(parts, all, await findNeeds(all, snapshots, signal, { pastGaps: true })),
+      signal,
+    )
   })
   await absorb(parts, signal)
 }
@@ -102,7 +115,9 @@ function dataFor(parts: Parts, all: Repository, { groups }: Needs): BlobRef[] {
     needed.add(best)
   }
   const blobs = [...needed].filter((id) => !isLive('pack', id)).map((id): BlobRef => ({ kind: 'pack', id }))
-  const liveFirst = [...all.indexes].sort(([a], [b]) => Number(isLive('index', b)) - Number(isLive('index', a)))
+  const liveFirst = [...all.indexes].sort(
+    ([a], [b]) => Number(isLive('index', b)) - Number(isLive('index', a)),
+  )
   for (const [id, packs] of liveFirst) {
     if (!isLive('index', id) && left('index', id) === 0) continue
     const namesNeeded = packs.filter((pack) => needed.delete(pack)).length > 0
@@ -111,13 +126,24 @@ function dataFor(parts: Parts, all: Repository, { groups }: Needs): BlobRef[] {
   return blobs
 }
 
-async function revive({ ledger, links, replicas }: Parts, blobs: readonly BlobRef[], signal: AbortSignal): Promise<void> {
+async function revive(
+  { ledger, links, replicas }: Parts,
+  blobs: readonly BlobRef[],
+  signal: AbortSignal,
+): Promise<void> {
   for (const kind of BLOB_KINDS) {
     const entries = blobs.flatMap((blob) => (blob.kind === kind && ledger.get(blob)) || [])
-    for (const entry of entries) ledger.amend(entry, { discarded: false, standing: kind === 'snapshot' ? 'found' : 'own' })
+    for (const entry of entries)
+      ledger.amend(entry, { discarded: false, standing: kind === 'snapshot' ? 'found' : 'own' })
     await ledger.save()
     await Promise.all(
-      links.online().map((holder) => links.revive(holder, entries.filter(({ on }) => on[holder.id] === 'released'), signal)),
+      links.online().map((holder) =>
+        links.revive(
+          holder,
+          entries.filter(({ on }) => on[holder.id] === 'released'),
+          signal,
+        ),
+      ),
     )
   }
   replicas.recount()

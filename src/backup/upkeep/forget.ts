@@ -41,11 +41,22 @@ export async function forget(
  * The rules apply apart to the snapshots of another copy of the state folder, and to those that are whole, so
  * that neither a stranger nor a broken snapshot takes the place of a good one.
  */
-function expired({ ledger }: Parts, all: readonly StoredSnapshot[], rules: KeepRules, broken: readonly string[]): string[] {
-  const isForeign = ({ id }: StoredSnapshot): boolean => ledger.get({ kind: 'snapshot', id })?.foreign === true
-  const keepers = [all.filter(isForeign), all.filter((snapshot) => !isForeign(snapshot))].flatMap((series) => [
-    ...retain(series, rules),
-    ...retain(series.filter(({ id }) => !broken.includes(id)), rules),
-  ])
+function expired(
+  { ledger }: Parts,
+  all: readonly StoredSnapshot[],
+  rules: KeepRules,
+  broken: readonly string[],
+): string[] {
+  const isForeign = ({ id }: StoredSnapshot): boolean =>
+    ledger.get({ kind: 'snapshot', id })?.foreign === true
+  const keepers = [all.filter(isForeign), all.filter((snapshot) => !isForeign(snapshot))].flatMap(
+    (series) => [
+      ...retain(series, rules),
+      ...retain(
+        series.filter(({ id }) => !broken.includes(id)),
+        rules,
+      ),
+    ],
+  )
   return all.filter((snapshot) => !keepers.includes(snapshot)).map(({ id }) => id)
 }

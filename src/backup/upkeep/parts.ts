@@ -50,13 +50,17 @@ export function holdersOf({ ledger, links }: Holdings): Neighbour[] {
 }
 
 /** Reads the indexes and snapshots that are new in the ledger, which in turn vouch for the packs that they name. */
-export async function absorb({ ledger, repository }: Pick<Parts, 'ledger' | 'repository'>, signal: AbortSignal): Promise<void> {
+export async function absorb(
+  { ledger, repository }: Pick<Parts, 'ledger' | 'repository'>,
+  signal: AbortSignal,
+): Promise<void> {
   await repository.sync(signal)
   vouch({ ledger, repository })
 }
 
 export function vouch({ ledger, repository }: Pick<Parts, 'ledger' | 'repository'>): void {
   for (const [id, sizeBytes] of repository.packs) {
-    if (ledger.get({ kind: 'pack', id })?.standing === 'stray') ledger.amend({ kind: 'pack', id }, { standing: 'own', sizeBytes })
+    if (ledger.get({ kind: 'pack', id })?.standing === 'stray')
+      ledger.amend({ kind: 'pack', id }, { standing: 'own', sizeBytes })
   }
 }

@@ -32,14 +32,21 @@ export async function planPrune(parts: Parts, { marks, groups }: Needs): Promise
   const useOf = async (id: string, chunkMarks: Uint8Array): Promise<PackUse> => {
     await new Promise(setImmediate)
     const sizeBytes = repository.packs.get(id) ?? 0
-    return { id, sizeBytes, usedBytes: sizeBytes * usedPart(tableOf(parts, id), chunkMarks), marks: chunkMarks }
+    return {
+      id,
+      sizeBytes,
+      usedBytes: sizeBytes * usedPart(tableOf(parts, id), chunkMarks),
+      marks: chunkMarks,
+    }
   }
   const uses = new Map<string, PackUse>()
   for (const [id, chunkMarks] of marks) uses.set(id, await useOf(id, chunkMarks))
 
   const fullness = ({ usedBytes, sizeBytes }: PackUse): number => usedBytes / sizeBytes
   const copies = ({ id }: PackUse): number => replicas.copies({ kind: 'pack', id })
-  const sharing = [...new Set(groups.filter((packs) => packs.length > 1).flat())].flatMap((id) => uses.get(id) ?? [])
+  const sharing = [...new Set(groups.filter((packs) => packs.length > 1).flat())].flatMap(
+    (id) => uses.get(id) ?? [],
+  )
   sharing.sort((a, b) => copies(b) - copies(a) || fullness(b) - fullness(a) || b.sizeBytes - a.sizeBytes)
   const ranks = new Map(sharing.map(({ id }, rank) => [id, rank]))
   const reliedOn = new Set<string>()
@@ -47,7 +54,9 @@ export async function planPrune(parts: Parts, { marks, groups }: Needs): Promise
     const chunks = tableOf(parts, pack.id).blocks.flatMap((block) => block.chunks)
     for (const [ordinal, chunk] of chunks.entries()) {
       if (!pack.marks[ordinal]) continue
-      const best = Math.min(...repository.locate(chunk.id).map((location) => ranks.get(location.pack) ?? rank))
+      const best = Math.min(
+        ...repository.locate(chunk.id).map((location) => ranks.get(location.pack) ?? rank),
+      )
       if (best >= rank) continue
       pack.marks[ordinal] = 0
       reliedOn.add(sharing[best].id)
@@ -72,7 +81,10 @@ export async function planPrune(parts: Parts, { marks, groups }: Needs): Promise
 function tableOf({ repository }: Parts, packId: string): PackTable {
   const table = repository.table(packId)
   if (table) return table
-  throw new KithError('damaged-catalog', 'The catalog changed under the prune, which stopped. Run `kith prune` again.')
+  throw new KithError(
+    'damaged-catalog',
+    'The catalog changed under the prune, which stopped. Run `kith prune` again.',
+  )
 }
 
 /** Chunks are compressed together, so each is taken to shrink as its block did. */
@@ -82,7 +94,8 @@ function usedPart({ blocks }: PackTable, marks: Uint8Array): number {
   let allBytes = 0
   for (const { length, chunks } of blocks) {
     const plainBytes = (some: typeof chunks): number => some.reduce((sum, chunk) => sum + chunk.length + 1, 0)
-    usedBytes += (length * plainBytes(chunks.filter(() => marks[ordinal++]))) / Math.max(1, plainBytes(chunks))
+    usedBytes +=
+      (length * plainBytes(chunks.filter(() => marks[ordinal++]))) / Math.max(1, plainBytes(chunks))
     allBytes += length
   }
   return usedBytes / allBytes

@@ -28,7 +28,9 @@ export async function prune(
   const needs = await safety.walk(signal)
   if (needs.broken.length > 0) {
     const id = needs.broken[0].slice(0, 8)
-    throw refusal(`snapshot ${id} lacks data. Bring its holders online, or give it up with \`kith forget ${id}\``)
+    throw refusal(
+      `snapshot ${id} lacks data. Bring its holders online, or give it up with \`kith forget ${id}\``,
+    )
   }
   if (needs.unread.length > 0) {
     throw refusal(`snapshot ${needs.unread[0].slice(0, 8)} cannot be read now. Bring its holders online`)
@@ -74,8 +76,16 @@ async function listHolders(parts: Parts, signal: AbortSignal): Promise<Neighbour
   const ids = new Set(holdersOf(parts).map(({ id }) => id))
   const online = links.online()
   const [[silent], others] = await Promise.all([
-    survey.list(online.filter(({ id }) => ids.has(id)), LONG_WAIT_MS, signal),
-    survey.list(online.filter(({ id }) => !ids.has(id)), SHORT_WAIT_MS, signal),
+    survey.list(
+      online.filter(({ id }) => ids.has(id)),
+      LONG_WAIT_MS,
+      signal,
+    ),
+    survey.list(
+      online.filter(({ id }) => !ids.has(id)),
+      SHORT_WAIT_MS,
+      signal,
+    ),
   ])
   if (!silent) return online.filter((holder) => !others.includes(holder))
   const cause = messageOf(links.failure(silent.id) ?? 'It took too long.')
@@ -101,21 +111,30 @@ function insistOnWholeView({ ledger, links }: Parts): void {
   }
   const records = [...ledger.all('index'), ...ledger.all('snapshot')]
   if (records.some(({ standing }) => standing === 'junk') && !records.some(isGenuine)) {
-    throw refusal("this machine's keys open nothing that its holders have. Run `kith recover` in a new state folder")
+    throw refusal(
+      "this machine's keys open nothing that its holders have. Run `kith recover` in a new state folder",
+    )
   }
 }
 
 /** A chunk's second instance may be its only sound one, so the first is read before the second goes. */
-async function verify({ ledger, links, replicas }: Parts, packIds: ReadonlySet<string>, signal: AbortSignal): Promise<void> {
+async function verify(
+  { ledger, links, replicas }: Parts,
+  packIds: ReadonlySet<string>,
+  signal: AbortSignal,
+): Promise<void> {
   await sideBySide([...packIds], async (id) => {
     const pack = { kind: 'pack', id } as const
     const holders = links.online().filter((holder) => ledger.get(pack)?.on[holder.id] === 'live')
-    if (holders.length === 0) throw refusal(`${nameOf(pack)} is on no online holder. Bring its holders online`)
+    if (holders.length === 0)
+      throw refusal(`${nameOf(pack)} is on no online holder. Bring its holders online`)
     for (const holder of holders) {
-      await replicas.loadFrom(holder, pack, undefined, (bytes) => checkHash(pack, bytes), signal).catch(() => {
-        signal.throwIfAborted()
-        throw refusal(`${holder.name} has no sound copy of ${nameOf(pack)}. Run \`kith check\``)
-      })
+      await replicas
+        .loadFrom(holder, pack, undefined, (bytes) => checkHash(pack, bytes), signal)
+        .catch(() => {
+          signal.throwIfAborted()
+          throw refusal(`${holder.name} has no sound copy of ${nameOf(pack)}. Run \`kith check\``)
+        })
     }
   })
 }

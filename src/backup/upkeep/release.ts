@@ -52,7 +52,8 @@ export async function releaseNeedless(
   await sideBySide([...toProve], async ([entry, keepers]) => {
     for (const keeper of keepers) {
       if (links.isSilent(keeper.id)) return
-      const accept = (bytes: Uint8Array): unknown => checkHash(entry, bytes) && proven.add(keeper.id + entry.id)
+      const accept = (bytes: Uint8Array): unknown =>
+        checkHash(entry, bytes) && proven.add(keeper.id + entry.id)
       await replicas.loadFrom(keeper, entry, undefined, accept, signal).catch(() => signal.throwIfAborted())
       doneBytes += entry.sizeBytes
       onProgress?.({ phase: 'verifying', doneBytes, totalBytes })
@@ -108,17 +109,29 @@ function surplusOf(
 }
 
 /** Snapshots go from every holder before any index does, and indexes before packs. */
-async function releaseInOrder({ links, replicas }: Holdings, releases: readonly Release[], signal: AbortSignal): Promise<number> {
+async function releaseInOrder(
+  { links, replicas }: Holdings,
+  releases: readonly Release[],
+  signal: AbortSignal,
+): Promise<number> {
   const holders = new Set(releases.map(({ from }) => from))
   const wasDiscarded = new Set(releases.flatMap(({ entry }) => (entry.discarded ? [entry] : [])))
   let releasedBytes = 0
   for (const kind of RELEASE_ORDER) {
     await sideBySide([...holders], async (holder) => {
       const batch = releases.filter(
-        ({ entry, from }) => from === holder && entry.kind === kind && (entry.discarded || !wasDiscarded.has(entry)),
+        ({ entry, from }) =>
+          from === holder && entry.kind === kind && (entry.discarded || !wasDiscarded.has(entry)),
       )
       const sizeBytes = batch.filter(isThere).reduce((sum, { entry }) => sum + entry.sizeBytes, 0)
-      if (await links.release(holder, batch.map(({ entry }) => entry), signal)) releasedBytes += sizeBytes
+      if (
+        await links.release(
+          holder,
+          batch.map(({ entry }) => entry),
+          signal,
+        )
+      )
+        releasedBytes += sizeBytes
       else holders.delete(holder)
     })
   }

@@ -16,7 +16,9 @@ const SETBACKS = ['no-space', 'no-holders', 'missing-blob']
 export function affordable(parts: Parts, wasteful: readonly PackUse[]): PackUse[] {
   if (!canRewrite(parts)) return []
   const { planned, parts: shares } = layoutOf(parts.links.neighbourhood)
-  let roomBytes = Math.min(...planned.map(({ id, freeBytes }) => (freeBytes ?? Infinity) / 2 / (shares?.get(id) ?? 1)))
+  let roomBytes = Math.min(
+    ...planned.map(({ id, freeBytes }) => (freeBytes ?? Infinity) / 2 / (shares?.get(id) ?? 1)),
+  )
   return wasteful.filter(({ usedBytes }) => {
     roomBytes -= usedBytes
     return roomBytes >= 0
@@ -64,7 +66,11 @@ export function idleIndexes(parts: Parts, staying: ReadonlySet<string>): string[
 }
 
 /** Writes new indexes where that is possible and worth it, and returns the ones that they replace. */
-export async function reindex(parts: Parts, staying: ReadonlySet<string>, signal: AbortSignal): Promise<string[]> {
+export async function reindex(
+  parts: Parts,
+  staying: ReadonlySet<string>,
+  signal: AbortSignal,
+): Promise<string[]> {
   const { repository, replicas } = parts
   if (!canRewrite(parts)) return []
   const indexes = kept(parts, 'index')
@@ -78,7 +84,9 @@ export async function reindex(parts: Parts, staying: ReadonlySet<string>, signal
   }
   const staleIds = [...stale].map(({ id }) => id)
   try {
-    return isAsSafe(parts, 'index', await repository.saveIndexes([...unnamed], signal), staleIds) ? staleIds : []
+    return isAsSafe(parts, 'index', await repository.saveIndexes([...unnamed], signal), staleIds)
+      ? staleIds
+      : []
   } catch (error) {
     if (SETBACKS.includes(codeOf(error) ?? '')) return []
     throw error
@@ -91,7 +99,12 @@ function canRewrite({ links }: Parts): boolean {
   return planned.length > 0 && planned.every(({ id, state }) => state === 'online' && !links.failure(id))
 }
 
-function isAsSafe({ replicas, links }: Parts, kind: BlobKind, fresh: readonly string[], old: readonly string[]): boolean {
+function isAsSafe(
+  { replicas, links }: Parts,
+  kind: BlobKind,
+  fresh: readonly string[],
+  old: readonly string[],
+): boolean {
   const copies = (id: string): number => replicas.copies({ kind, id })
   const before = old.reduce((most, id) => Math.max(most, copies(id)), 0)
   return fresh.every((id) => copies(id) >= Math.min(before, links.neighbourhood.plan().replicas))

@@ -7,7 +7,8 @@ interface Dated {
   readonly startMs: number
 }
 
-const dayOf = (date: Date): number => Date.UTC(date.getFullYear(), date.getMonth(), date.getDate()) / 86_400_000
+const dayOf = (date: Date): number =>
+  Date.UTC(date.getFullYear(), date.getMonth(), date.getDate()) / 86_400_000
 
 /** In local time. Day 0 was a Thursday, and weeks start on Monday. */
 const PERIODS = {
@@ -33,7 +34,11 @@ export function retain<T extends Dated>(oldestFirst: readonly T[], rules: KeepRu
 }
 
 /** A period that a wrong clock may have opened is kept without being counted, so that it pushes out no other. */
-function* lastOfEach<T extends Dated>(newestFirst: readonly T[], name: keyof typeof PERIODS, count: number): Generator<T> {
+function* lastOfEach<T extends Dated>(
+  newestFirst: readonly T[],
+  name: keyof typeof PERIODS,
+  count: number,
+): Generator<T> {
   if (!(count > 0)) return
   const periodOf = ({ startMs }: T): number => PERIODS[name](new Date(startMs))
   const seen = new Set<number>()

@@ -71,7 +71,11 @@ export class Safety {
     let needs = await findNeeds(repository, snapshots, signal)
     if (needs.broken.length > 0) {
       const { broken } = needs
-      await rescue(this.#parts, snapshots.filter(({ id }) => broken.includes(id)), signal)
+      await rescue(
+        this.#parts,
+        snapshots.filter(({ id }) => broken.includes(id)),
+        signal,
+      )
       needs = await findNeeds(repository, snapshots, signal)
     }
     const walked = new Set(snapshots.map(({ id }) => id))
@@ -105,11 +109,16 @@ export class Safety {
   }
 
   #snapshotIds(): string {
-    return kept(this.#parts, 'snapshot').map(({ id }) => id).join()
+    return kept(this.#parts, 'snapshot')
+      .map(({ id }) => id)
+      .join()
   }
 
   #states(): string {
-    return this.#parts.links.neighbourhood.neighbours().map(({ id, state }) => `${id} ${state}`).join()
+    return this.#parts.links.neighbourhood
+      .neighbours()
+      .map(({ id, state }) => `${id} ${state}`)
+      .join()
   }
 
   /** What can change the outcome of a walk. */
@@ -131,13 +140,16 @@ export class Safety {
     if (assessment?.unread.length === 0) return copiesOf(assessment, copies)
     const unsure = kept(this.#parts, 'snapshot').some(({ standing }) => standing === 'found')
     if (!unsure) return this.#fewest(kept(this.#parts, 'pack'))
-    return repository.packs.size === 0 ? 0 : copiesOf({ groups: [...repository.packs.keys()].map((id) => [id]) }, copies)
+    return repository.packs.size === 0
+      ? 0
+      : copiesOf({ groups: [...repository.packs.keys()].map((id) => [id]) }, copies)
   }
 
   #fewest(entries: readonly Entry[]): number {
     const neighbours = this.#parts.links.neighbourhood.neighbours()
     const counted = new Set(neighbours.flatMap(({ id, state }) => (state === 'lost' ? [] : [id])))
-    const copies = ({ on }: Entry): number => Object.keys(on).filter((id) => on[id] === 'live' && counted.has(id)).length
+    const copies = ({ on }: Entry): number =>
+      Object.keys(on).filter((id) => on[id] === 'live' && counted.has(id)).length
     return entries.reduce((fewest, entry) => Math.min(fewest, copies(entry)), Infinity)
   }
 }

@@ -4,12 +4,17 @@ import type { Entry } from '../replication/ledger.js'
 import type { Parts } from './parts.js'
 
 /** Makes a whole pack of copies that are each damaged in another place. Undefined when that cannot be done. */
-export async function splice({ links, repository, keys }: Parts, pack: Entry, signal: AbortSignal): Promise<Uint8Array | undefined> {
+export async function splice(
+  { links, repository, keys }: Parts,
+  pack: Entry,
+  signal: AbortSignal,
+): Promise<Uint8Array | undefined> {
   const blocks = repository.table(pack.id)?.blocks
   if (!blocks) return undefined
   const copies: Uint8Array[] = []
   for (const { id, holder } of links.online()) {
-    const copy = id in pack.on && (await holder.get({ kind: 'pack', id: pack.id }, undefined, signal).catch(() => {}))
+    const copy =
+      id in pack.on && (await holder.get({ kind: 'pack', id: pack.id }, undefined, signal).catch(() => {}))
     signal.throwIfAborted()
     if (copy) copies.push(copy)
   }
