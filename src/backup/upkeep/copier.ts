@@ -127,9 +127,7 @@ export class Copier {
   }
 
   async #fetch(entry: Entry, signal: AbortSignal): Promise<Uint8Array | undefined> {
-    const { replicas, repository, links } = this.#parts
-    const cached = entry.kind === 'snapshot' ? repository.snapshotBlob(entry.id) : undefined
-    if (cached) return cached
+    const { replicas, links } = this.#parts
     if (this.#sourcesOf(entry) === '') return undefined
     try {
       return await replicas.load(entry, undefined, (bytes) => checkHash(entry, bytes), signal)
