@@ -71,6 +71,11 @@ export class Repository {
     return [...this.#snapshots.values()].sort(oldestFirst)
   }
 
+  /** A known snapshot as it was sealed. */
+  snapshotBlob(id: string): Uint8Array | undefined {
+    return this.#catalog.get(`snapshot/${id}`)
+  }
+
   /** The packs that each index names. */
   get indexes(): ReadonlyMap<string, readonly string[]> {
     return this.#indexes

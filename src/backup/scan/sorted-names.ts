@@ -5,8 +5,8 @@ import { systemPath } from '../files/paths.js'
 
 /** A folder whose own size is below this is listed in one call. */
 const SMALL_FOLDER_BYTES = 2 ** 17
-const RUN_NAMES = 50_000
-const READ_BYTES = 2 ** 14
+const RUN_NAMES = 16_384
+const READ_BYTES = 2 ** 12
 
 /** Every name in a folder, one at a time and in no order. */
 export function* namesIn(path: string): Generator<string> {
