@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { Command } from 'commander'
 import { findHome } from '../node/home.js'
+import { typedPath } from './arguments.js'
 import type { CommandGroup, CommandSpec } from './command.js'
 import { execute } from './execute.js'
 
@@ -29,11 +30,11 @@ export async function buildProgram(wanted?: string): Promise<Command> {
   const program = new Command('kith')
     .description("Peer-to-peer backup: the machines on a LAN hold each other's encrypted backups.")
     .version(version, '-V, --version', 'print the version')
-    .option('--home <dir>', 'the state folder (or set KITH_HOME)')
+    .option('--home <dir>', 'the state folder (or set KITH_HOME)', typedPath)
     .option('--json', 'print one JSON value, and ask nothing')
     .helpOption('-h, --help', 'show help')
     .addHelpText('after', FIRST_STEPS)
-    .configureHelp({ showGlobalOptions: true })
+    .configureHelp({ showGlobalOptions: true, subcommandTerm: (command) => command.name() })
     .configureOutput({ outputError: () => {} })
     .exitOverride()
   const known = Object.values(HEADINGS).some((names) => names.includes(wanted ?? ''))

@@ -43,6 +43,7 @@ const TYPED =
 test.each([
   ['a byte-order mark', `\uFEFF${TYPED}`],
   ['CRLF', TYPED.replaceAll('\n', '\r\n')],
+  ['no-break spaces', TYPED.replaceAll(' ', '\u00A0')],
   ['UTF-16', Buffer.from(`\uFEFF${TYPED.replaceAll('\n', '\r\n')}`, 'utf16le')],
   ['big-endian UTF-16', Buffer.from(`\uFEFF${TYPED}`, 'utf16le').swap16()],
 ])('a file saved with %s is read, and can be changed', async (_, content) => {

@@ -4,7 +4,7 @@ import type { CommandSpec } from '../command.js'
 import { snapshotTable } from '../reports.js'
 
 export const command: CommandSpec<{ dryRun?: boolean }> = {
-  summary: 'delete snapshots: those named, or those that the keep rules do not keep',
+  summary: 'delete the snapshots named, or apply the keep rules',
   details: '`kith prune` then frees their space, and `kith undelete` brings them back for a while.',
   examples: ['kith forget --dry-run', 'kith forget 3f2a 9c01'],
   declare: (command) =>

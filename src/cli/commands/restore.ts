@@ -2,9 +2,10 @@ import { counted } from '../../base/text.js'
 import { callDaemon } from '../../node/control/client.js'
 import { typedPath } from '../arguments.js'
 import type { CommandSpec } from '../command.js'
+import { declareFromStore, type FromStoreOptions, storeSource } from '../from-store.js'
 import { filesAndSize, problemLines, shortId } from '../reports.js'
 
-interface Options {
+interface Options extends FromStoreOptions {
   readonly target: string
   readonly path?: string
   readonly overwrite?: boolean
@@ -16,6 +17,7 @@ export const command: CommandSpec<Options> = {
   examples: [
     'kith restore latest --target ~/restored',
     'kith restore 3f2a --path ~/Documents/thesis.odt --target / --overwrite',
+    'kith restore latest --target ~/restored --from-store /mnt/nas-disk/kith --key-file key.txt',
   ],
   declare(command) {
     command
@@ -23,12 +25,18 @@ export const command: CommandSpec<Options> = {
       .requiredOption('--target <dir>', 'where to write', typedPath)
       .option('--path <path>', 'only this file or folder', typedPath)
       .option('--overwrite', 'replace files that are there already')
+    declareFromStore(command)
   },
-  async run({ home, work }, request, [snapshot]) {
-    const result = await callDaemon(home, 'restore', { ...request, snapshot }, work())
+  async run({ home, json, work }, options, [snapshot]) {
+    const { target, path, overwrite } = options
+    const request = { snapshot, target, path, overwrite }
+    const source = await storeSource(options, json)
+    const result = source
+      ? await (await import('../../backup/from-store.js')).restoreFromStores({ ...source, request }, work())
+      : await callDaemon(home, 'restore', request, work())
     const complete = result.problemCount === 0
     const problems = complete ? '' : `, with ${counted(result.problemCount, 'problem')}`
-    const text = `Restored ${filesAndSize(result)} from ${shortId(result.snapshot)} into ${request.target}${problems}.`
+    const text = `Restored ${filesAndSize(result)} from ${shortId(result.snapshot)} into ${target}${problems}.`
     return {
       json: result,
       lines: [{ text, style: complete ? 'good' : 'warning' }],

@@ -30,7 +30,7 @@ export class ConfigDocument {
     private readonly text: string,
     private readonly fileName: string,
   ) {
-    this.yaml = parseDocument(text, { schema: 'failsafe', prettyErrors: false })
+    this.yaml = parseDocument(withPlainSpaces(text), { schema: 'failsafe', prettyErrors: false })
     const [error] = [...this.yaml.errors, ...this.yaml.warnings]
     if (error) {
       const advice = SYNTAX_ADVICE[error.code] ?? `this is not valid YAML (${error.message}). Mend that line.`
@@ -134,6 +134,11 @@ export class ConfigDocument {
     const line = this.text.slice(0, offset).split('\n').length
     throw new KithError('bad-config', `${this.fileName}, line ${line}: ${cause}`)
   }
+}
+
+/** Text copied from a web page brings no-break spaces, which YAML does not take for spaces. */
+function withPlainSpaces(text: string): string {
+  return text.replace(/^[ \u00A0]*(-|\w+:)?[ \u00A0]*/gm, (start) => start.replaceAll('\u00A0', ' '))
 }
 
 function isBlank(node: unknown): boolean {
