@@ -1,0 +1,57 @@
+// npm run bench:placement -- [FOLDER] [--only quality,rounds,speed] [--write]
+import { readdirSync, writeFileSync } from 'node:fs'
+import { join, resolve } from 'node:path'
+import { Command, InvalidArgumentError } from 'commander'
+import { messageOf } from '../src/base/errors.js'
+import { replaceSection } from './placement/markdown.js'
+import { plotRounds } from './placement/plot.js'
+import { qualityTables } from './placement/quality.js'
+import { growthTable, measureGrowth } from './placement/rounds.js'
+import { speedTables } from './placement/speed.js'
+
+const DOCS = new URL('../docs/', import.meta.url)
+
+const PARTS: Record<string, (files: string[], write: boolean) => Promise<string> | string> = {
+  quality: qualityTables,
+  async rounds(_, write) {
+    const growth = await measureGrowth()
+    if (write) writeFileSync(new URL('placement-rounds.svg', DOCS), plotRounds(growth))
+    return growthTable(growth)
+  },
+  speed: speedTables,
+}
+
+function parseParts(text: string): string[] {
+  const names = text.split(',')
+  if (names.every((name) => Object.hasOwn(PARTS, name))) return names
+  throw new InvalidArgumentError(`The parts are ${Object.keys(PARTS).join(', ')}.`)
+}
+
+function networkFiles(folder: string): string[] {
+  // npm runs a script in the package's folder, and says where the user was.
+  const path = resolve(process.env.INIT_CWD ?? '.', folder)
+  const names = readdirSync(path).filter((name) => /\.(json|edges|txt|csv|gml|graphml)(\.gz)?$/i.test(name))
+  if (names.length === 0) throw new Error(`${path} has no .json, .edges, .txt, .csv, .gml or .graphml file.`)
+  return names.sort((a, b) => a.localeCompare(b, 'en')).map((name) => join(path, name))
+}
+
+await new Command('bench:placement')
+  .description('Prints the quality, rounds and speed of every placement algorithm, as Markdown')
+  .argument('[folder]', 'network files to measure beside the generated networks')
+  .option('--only <parts>', 'some of quality,rounds,speed', parseParts, Object.keys(PARTS))
+  .option('--write', 'also put the tables and the plot in docs/placement.md')
+  .action(
+    async (folder: string | undefined, { only, write = false }: { only: string[]; write?: boolean }) => {
+      const files = folder === undefined ? [] : networkFiles(folder)
+      for (const part of only) {
+        const markdown = await PARTS[part](files, write)
+        console.log(`${markdown}\n`)
+        if (write) replaceSection(new URL('placement.md', DOCS), part, markdown)
+      }
+    },
+  )
+  .parseAsync()
+  .catch((error) => {
+    console.error(messageOf(error))
+    process.exitCode = 1
+  })

@@ -1,0 +1,34 @@
+import { readFileSync } from 'node:fs'
+import { basename, isAbsolute } from 'node:path'
+import { seededRandom } from '../../src/protocol/random.js'
+import { logNormal } from '../../src/sim/generate/generate.js'
+import { readNetwork } from '../../src/sim/read/read.js'
+import { type Scenario, scenarioOf } from '../../src/sim/scenario.js'
+
+export interface Workload {
+  readonly sizes: 'equal' | 'lognormal'
+  readonly replicas: number
+}
+
+/** `source` is a generator or a file's absolute path. A file gives the links, and the workload the sizes. */
+export function load(source: string, { sizes, replicas }: Workload): Scenario {
+  if (!isAbsolute(source))
+    return scenarioOf(sizes === 'equal' ? source : `${source},sizes=${sizes}`, { replicas })
+  const { network, notes } = readNetwork(readFileSync(source), basename(source))
+  const random = seededRandom(1, 'sizes')
+  const nodes = network.nodes.map((node) => ({
+    ...node,
+    size: sizes === 'equal' ? 1 : Math.ceil(10_000 * logNormal(random)),
+    capacity: Infinity,
+  }))
+  return scenarioOf({ network: { ...network, nodes }, notes }, { replicas })
+}
+
+export function labelOf(source: string): string {
+  return isAbsolute(source) ? basename(source).replace(/\..*/, '') : `\`${source}\``
+}
+
+/** Tables go to standard output, so the work in hand goes to standard error. */
+export function progress(what: string): void {
+  console.error(`… ${what}`)
+}
