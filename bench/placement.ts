@@ -1,8 +1,9 @@
 // npm run bench:placement -- [FOLDER] [--only quality,rounds,speed] [--write]
+// It runs the built code, as users do: the loader that reads TypeScript slows closures down.
 import { readdirSync, writeFileSync } from 'node:fs'
 import { join, resolve } from 'node:path'
 import { Command, InvalidArgumentError } from 'commander'
-import { messageOf } from '../src/base/errors.js'
+import { messageOf } from '../dist/base/errors.js'
 import { replaceSection } from './placement/markdown.js'
 import { plotRounds } from './placement/plot.js'
 import { qualityTables } from './placement/quality.js'

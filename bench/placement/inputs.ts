@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs'
 import { basename, isAbsolute } from 'node:path'
-import { seededRandom } from '../../src/protocol/random.js'
-import { logNormal } from '../../src/sim/generate/generate.js'
-import { readNetwork } from '../../src/sim/read/read.js'
-import { type Scenario, scenarioOf } from '../../src/sim/scenario.js'
+import { seededRandom } from '../../dist/protocol/random.js'
+import { logNormal } from '../../dist/sim/generate/generate.js'
+import { readNetwork } from '../../dist/sim/read/read.js'
+import { type Scenario, scenarioOf } from '../../dist/sim/scenario.js'
 
 export interface Workload {
   readonly sizes: 'equal' | 'lognormal'

@@ -1,6 +1,6 @@
-import { ALGORITHM_NAMES, ALGORITHMS } from '../../src/sim/algorithms.js'
-import { compare } from '../../src/sim/evaluate.js'
-import type { SimulationResult } from '../../src/sim/result.js'
+import { ALGORITHM_NAMES, ALGORITHMS } from '../../dist/sim/algorithms.js'
+import { compare } from '../../dist/sim/evaluate.js'
+import type { SimulationResult } from '../../dist/sim/result.js'
 import { labelOf, load, progress, type Workload } from './inputs.js'
 import { grouped, table } from './markdown.js'
 

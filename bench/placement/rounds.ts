@@ -1,4 +1,4 @@
-import { evaluate } from '../../src/sim/evaluate.js'
+import { evaluate } from '../../dist/sim/evaluate.js'
 import { labelOf, load, progress } from './inputs.js'
 import { grouped, table } from './markdown.js'
 

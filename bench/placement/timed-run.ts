@@ -1,5 +1,5 @@
 // One run in a process of its own, so that its peak memory is its own and it starts cold, as a user's does.
-import { ALGORITHMS, type AlgorithmName } from '../../src/sim/algorithms.js'
+import { ALGORITHMS, type AlgorithmName } from '../../dist/sim/algorithms.js'
 import { faultsOf } from '../../test/support/judge.js'
 import { load, type Workload } from './inputs.js'
 
