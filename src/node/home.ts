@@ -25,6 +25,8 @@ const NAMES = {
   peers: 'peers.json',
   plan: 'plan.json',
   schedule: 'schedule.json',
+  recovery: 'recovery.json',
+  storeMemo: 'store.json',
   catalog: 'catalog',
   store: 'store',
   lock: 'lock',

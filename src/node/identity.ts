@@ -1,11 +1,10 @@
 import { createHash } from 'node:crypto'
 import { z } from 'zod'
 import type { DataKeys, OwnerKeys } from '../backup/keys.js'
-import { KithError } from '../base/errors.js'
 import { RecordFile } from '../storage/record-file.js'
 import { idSchema, readRecord, signRecord } from './circle/records.js'
 import { type Signer, signerOf } from './circle/signing.js'
-import { inHome } from './home.js'
+import { inHome, notSetUp } from './home.js'
 
 /** What a machine keeps of its keys. The signing key is not among them. */
 export interface Identity {
@@ -58,12 +57,7 @@ export async function loadIdentity(home: string): Promise<Identity> {
   const file = await new RecordFile(inHome(home, 'keys'), fileSchema).read()
   const bytes = (hex: string): Uint8Array => Uint8Array.from(Buffer.from(hex, 'hex'))
   const certificate = file && readRecord(bytes(file.certificate))
-  if (!file || !certificate) {
-    throw new KithError(
-      'not-initialised',
-      `${home} has no keys. Run \`kith init\`, or \`kith recover\` with a recovery key.`,
-    )
-  }
+  if (!file || !certificate) throw notSetUp(home)
   return {
     member: certificate.by,
     deviceSeed: bytes(file.device),

@@ -4,7 +4,8 @@ import { multiaddr } from '@multiformats/multiaddr'
 import type { Libp2p } from 'libp2p'
 import { KithError } from '../../base/errors.js'
 import { MAX_ADDRESSES } from '../circle/records.js'
-import { deviceOf, hangUp } from './host.js'
+import { hangUp } from './host.js'
+import { deviceOf } from './peer-id.js'
 
 const DIAL_TIMEOUT_MS = 6000
 /** Each address gets this head start on the next, so that one that swallows packets (a VPN's) delays little. */

@@ -4,10 +4,12 @@ import type { Libp2p } from 'libp2p'
 import type { Clock } from '../../base/clock.js'
 import { messageOf } from '../../base/errors.js'
 import type { Log } from '../../base/log.js'
+import { Backoff } from '../backoff.js'
 import type { Circle } from '../circle/circle.js'
 import { dial, dialable } from './dial.js'
-import { deviceOf, hangUp } from './host.js'
+import { hangUp } from './host.js'
 import type { Links } from './links.js'
+import { deviceOf } from './peer-id.js'
 import type { Roster } from './roster.js'
 
 const FIRST_RETRY_MS = 500
@@ -26,8 +28,7 @@ export interface DialerParts {
 }
 
 interface Target {
-  dueMs: number
-  waitMs: number
+  readonly retry: Backoff
   dialling?: Promise<void>
 }
 
@@ -45,7 +46,7 @@ export class Dialer {
 
   tick(): void {
     for (const key of this.#missing()) {
-      if (this.#parts.clock.steadyMs() >= this.#target(key).dueMs) void this.#attempt(key)
+      if (this.#target(key).retry.isDue) void this.#attempt(key)
     }
   }
 
@@ -59,7 +60,7 @@ export class Dialer {
   found(device: string, addresses: readonly string[]): void {
     const { circle, links, roster } = this.#parts
     const id = circle.memberWith(device)
-    if (id && !links.get(id) && roster.hint(id, addresses)) this.#target(id).dueMs = 0
+    if (id && !links.get(id) && roster.hint(id, addresses)) this.#target(id).retry.reset()
   }
 
   #missing(): string[] {
@@ -70,20 +71,21 @@ export class Dialer {
   }
 
   #target(key: string): Target {
-    const target = this.#targets.get(key) ?? { dueMs: 0, waitMs: FIRST_RETRY_MS }
+    const target = this.#targets.get(key) ?? {
+      retry: new Backoff(this.#parts.clock, FIRST_RETRY_MS, LAST_RETRY_MS),
+    }
     this.#targets.set(key, target)
     return target
   }
 
   #attempt(key: string): Promise<void> {
-    const { clock, log } = this.#parts
+    const { log } = this.#parts
     const target = this.#target(key)
     target.dialling ??= (key.startsWith('/') ? this.#dialAddress(key) : this.#dialMember(key))
       .catch((error) => log.debug({ target: key, error: messageOf(error) }, 'dial failed'))
       .finally(() => {
         target.dialling = undefined
-        target.dueMs = clock.steadyMs() + target.waitMs
-        target.waitMs = Math.min(target.waitMs * 2, LAST_RETRY_MS)
+        target.retry.wait()
       })
     return target.dialling
   }

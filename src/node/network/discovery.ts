@@ -2,7 +2,7 @@ import './polyfill.js'
 import { EventEmitter } from 'node:events'
 import type { PeerDiscovery, Startable } from '@libp2p/interface'
 import { type MulticastDNSComponents, mdns } from '@libp2p/mdns'
-import { deviceOf } from './host.js'
+import { deviceOf } from './peer-id.js'
 
 const SERVICE_TAG = '_kith._udp.local'
 const QUERY_INTERVAL_MS = 10_000

@@ -4,7 +4,8 @@ import type { Clock } from '../../base/clock.js'
 import { messageOf } from '../../base/errors.js'
 import type { Log } from '../../base/log.js'
 import { Channel } from './channel.js'
-import { deviceOf, hangUp } from './host.js'
+import { hangUp } from './host.js'
+import { deviceOf } from './peer-id.js'
 
 /** A connection that has not become a link by then is closed. */
 export const VISIT_MS = 30_000

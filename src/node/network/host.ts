@@ -1,9 +1,8 @@
 import './polyfill.js'
 import { noise } from '@chainsafe/libp2p-noise'
 import { yamux } from '@chainsafe/libp2p-yamux'
-import { generateKeyPairFromSeed, publicKeyFromRaw } from '@libp2p/crypto/keys'
-import type { Connection, PeerId, ServiceMap } from '@libp2p/interface'
-import { peerIdFromPublicKey } from '@libp2p/peer-id'
+import { generateKeyPairFromSeed } from '@libp2p/crypto/keys'
+import type { Connection, ServiceMap } from '@libp2p/interface'
 import { tcp } from '@libp2p/tcp'
 import { createLibp2p, type Libp2p } from 'libp2p'
 import { KithError, messageOf } from '../../base/errors.js'
@@ -52,15 +51,6 @@ export async function startHost(host: Libp2p, listen: readonly string[]): Promis
   }
 }
 
-/** A device's id is its Ed25519 public key in hex, which its libp2p peer id also carries. */
-export function deviceOf(peer: PeerId): string {
-  return peer.type === 'Ed25519' ? Buffer.from(peer.publicKey.raw).toString('hex') : ''
-}
-
-export function peerIdOf(device: string): string {
-  return peerIdFromPublicKey(publicKeyFromRaw(Buffer.from(device, 'hex'))).toString()
-}
-
-export function hangUp(connection: Connection, why = 'closed'): void {
-  connection.abort(new Error(why))
+export function hangUp(connection: Connection): void {
+  connection.abort(new Error('closed'))
 }

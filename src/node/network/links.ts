@@ -9,8 +9,9 @@ import type { Circle } from '../circle/circle.js'
 import { idSchema, sealedRecordsSchema } from '../circle/records.js'
 import { Channel, checked } from './channel.js'
 import { VISIT_MS } from './doorkeeper.js'
-import { deviceOf, hangUp } from './host.js'
+import { hangUp } from './host.js'
 import { LINK_PROTOCOL, Link, type LinkMessage } from './link.js'
+import { deviceOf } from './peer-id.js'
 
 /** How long a sighting of this machine's twin is believed. A twin that is still running redials sooner. */
 const TWIN_MS = 120_000

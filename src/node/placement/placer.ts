@@ -1,0 +1,191 @@
+import type { Clock } from '../../base/clock.js'
+import { KithError } from '../../base/errors.js'
+import type { Log } from '../../base/log.js'
+import { type Reason, reasonToPlace } from '../../protocol/policy/replan.js'
+import { enterRun, type Standing, settle } from '../../protocol/policy/standing.js'
+import type { Machine } from '../../protocol/program.js'
+import { PROGRAMS } from '../../protocol/programs.js'
+import type { Config } from '../config/config.js'
+import type { PlaceRequest, PlaceResult } from '../control/api.js'
+import type { Holding } from '../holder/holding.js'
+import type { Network } from '../network/network.js'
+import type { Owner } from '../owner/owner.js'
+import type { RunResult, Seat } from '../rounds/run.js'
+import { Synchronizer } from '../rounds/synchronizer.js'
+import { MAX_AMOUNT } from '../rounds/wire.js'
+import type { PlanFile } from './plan.js'
+import { copiesOf, describeRun } from './report.js'
+
+/** How long another machine's run waits for this one to measure files that it has never backed up. */
+const ESTIMATE_PATIENCE_MS = 3000
+
+export interface PlacerParts {
+  readonly network: Network
+  readonly owner: Owner
+  readonly holding: Holding
+  readonly plan: PlanFile
+  readonly config: () => Config
+  readonly onPlaced: () => void
+  readonly clock: Clock
+  readonly log: Log
+}
+
+export interface PlaceOrder extends PlaceRequest {
+  /** Away holders lose their place. */
+  readonly anew?: boolean
+}
+
+/** Puts this machine's situation into runs, its own and others', and keeps what they decide. */
+export class Placer {
+  readonly counters = { placements: 0, rounds: 0 }
+  /** Why this machine got too few copies in the last run that it started. */
+  shortfall: string | undefined
+  readonly #parts: PlacerParts
+  readonly #synchronizer: Synchronizer
+
+  constructor(parts: PlacerParts) {
+    const {
+      network: { circle, links },
+      owner,
+      clock,
+      log,
+    } = parts
+    this.#parts = parts
+    this.#synchronizer = new Synchronizer({
+      self: circle.self,
+      links: () => links.all(),
+      programs: PROGRAMS,
+      enter: async (neighbours) => {
+        await Promise.race([owner.measure().catch(() => {}), clock.sleep(ESTIMATE_PATIENCE_MS)])
+        return this.#seat(neighbours, {})
+      },
+      clock,
+      log,
+    })
+    links.on(
+      'message',
+      (link, message) => message.type === 'run' && this.#synchronizer.receive(link, message),
+    )
+    links.on('up', ({ id }) => this.#synchronizer.linkOpened(id))
+    links.on('down', ({ id }) => this.#synchronizer.linkClosed(id))
+  }
+
+  reason(): Reason | undefined {
+    return reasonToPlace(this.#standing({}), this.#parts.plan.settled)
+  }
+
+  async place(order: PlaceOrder, signal: AbortSignal): Promise<PlaceResult> {
+    return (await this.#run(order, signal, () => true)) as PlaceResult
+  }
+
+  async placeIfNeeded(signal: AbortSignal): Promise<void> {
+    await this.#run({}, signal, () => this.reason() !== undefined)
+  }
+
+  stop(): Promise<void> {
+    return this.#synchronizer.stop()
+  }
+
+  async #run(
+    order: PlaceOrder,
+    signal: AbortSignal,
+    stillWanted: () => boolean,
+  ): Promise<PlaceResult | undefined> {
+    const { config, log } = this.#parts
+    const { algorithm = config().algorithm, seed = 1, dryRun = false } = order
+    if (algorithm === 'local' && (order.replicas ?? config().replicas) > 1) {
+      throw new KithError(
+        'replicas-unsupported',
+        '`local` places one copy only (r = 1). Use `level` or `congest`, or ask for `--replicas 1`.',
+      )
+    }
+    const reason = this.reason()
+    const enter = async (neighbours: readonly string[]): Promise<Seat> => this.#seat(neighbours, order)
+    const run = await this.#synchronizer.run({ algorithm, seed, dryRun }, enter, signal, stillWanted)
+    if (!run) return undefined
+    this.counters.rounds += run.rounds
+    const result = { algorithm, dryRun, ...this.#describe(run) }
+    log.info(
+      { algorithm, dryRun, reason, rounds: run.rounds, messages: run.messages, moves: result.moves.length },
+      'placed',
+    )
+    if (!dryRun)
+      this.shortfall = result.short.find(
+        ({ name }) => name === this.#nameOf(this.#parts.network.circle.self),
+      )?.message
+    return result
+  }
+
+  #describe({ outcomes, rounds, messages }: RunResult): Omit<PlaceResult, 'algorithm' | 'dryRun'> {
+    const [own] = outcomes
+    const present = new Set(own.shares.map(({ id }) => id))
+    const away =
+      own.parked === 0
+        ? []
+        : [...(this.#parts.plan.settled?.shares ?? [])].filter(
+            ([id]) => !present.has(id) && this.#parts.owner.isNeighbour(id),
+          )
+    const shares = [...own.shares.map(({ id, after }) => [id, after] as const), ...away]
+    return {
+      replicas: own.replicas,
+      // With nothing to back up, no copy is missing.
+      copies: own.size === 0 ? own.replicas : copiesOf(own),
+      holders: shares
+        .filter(([, bytes]) => bytes > 0)
+        .map(([id, bytes]) => ({ name: this.#nameOf(id), bytes })),
+      rounds,
+      messages,
+      ...describeRun(outcomes, (id) => this.#nameOf(id)),
+    }
+  }
+
+  #seat(neighbours: readonly string[], order: PlaceOrder): Seat {
+    const { network, holding, plan, onPlaced } = this.#parts
+    const standing = this.#standing(order)
+    const entry = enterRun(standing, plan.settled, neighbours, order.anew ?? false)
+    const { size, replicas, split, offer } = standing
+    const { owners, releasedBytes } = holding.usage
+    let fixedLoad = 0
+    for (const [id, bytes] of owners) if (!neighbours.includes(id)) fixedLoad += bytes
+    const limit = Math.max(0, offer - releasedBytes)
+    const machine: Machine = {
+      id: network.circle.self,
+      size,
+      replicas,
+      split,
+      parked: entry.parked,
+      offer,
+      limit,
+      fixedLoad,
+    }
+    const commit = async (shares: readonly number[]): Promise<void> => {
+      const saved = plan.save(settle(standing, plan.settled, entry, shares))
+      this.counters.placements++
+      onPlaced()
+      await saved
+    }
+    return { machine, links: entry.links, commit }
+  }
+
+  #standing({ replicas }: PlaceOrder): Standing {
+    const { owner, holding, config } = this.#parts
+    const { held } = owner.vault.health()
+    const { offeredBytes, usedBytes, releasedBytes } = holding.usage
+    const neighbours = owner.neighbours().map(({ id, state }) => {
+      const { offered = 0, used = 0 } = holding.reportOf(id) ?? {}
+      return [id, { presence: state, room: Math.max(0, offered - used), held: held.get(id) ?? 0 }] as const
+    })
+    return {
+      size: Math.min(owner.sizeBytes(), MAX_AMOUNT),
+      replicas: replicas ?? config().replicas,
+      split: config().spread === 'split',
+      offer: Math.min(offeredBytes, MAX_AMOUNT),
+      load: usedBytes - releasedBytes,
+      neighbours: new Map(neighbours),
+    }
+  }
+
+  #nameOf(id: string): string {
+    return this.#parts.network.circle.nameOf(id)
+  }
+}

@@ -1,0 +1,71 @@
+import { counted } from '../../base/text.js'
+import { formatSize } from '../../base/units.js'
+import { copiesIn } from '../../protocol/policy/standing.js'
+import type { PlaceResult } from '../control/api.js'
+import type { NodeOutcome } from '../rounds/wire.js'
+
+type NameOf = (id: string) => string
+
+export function copiesOf({ shares, parked, size }: NodeOutcome): number {
+  return copiesIn([parked, ...shares.map(({ after }) => after)], size)
+}
+
+/** What a run means for the whole circle, in people's terms. */
+export function describeRun(
+  outcomes: readonly NodeOutcome[],
+  nameOf: NameOf,
+): Pick<PlaceResult, 'moves' | 'fills' | 'short'> {
+  const loads = new Map(outcomes.map(({ id, fixedLoad }) => [id, { before: fixedLoad, after: fixedLoad }]))
+  const moves = outcomes.flatMap((owner) =>
+    owner.shares.flatMap(({ id, before, after }) => {
+      const load = loads.get(id)
+      if (load) Object.assign(load, { before: load.before + before, after: load.after + after })
+      return after > before ? [{ owner: nameOf(owner.id), to: nameOf(id), bytes: after - before }] : []
+    }),
+  )
+  const byName = (a: { name: string }, b: { name: string }): number => a.name.localeCompare(b.name)
+  const fills = outcomes.map(({ id, offer }) => ({
+    name: nameOf(id),
+    offered: offer,
+    before: 0,
+    after: 0,
+    ...loads.get(id),
+  }))
+  const rooms = new Map(
+    outcomes.map(({ id, limit, offer }) => [
+      id,
+      offer > 0 ? Math.max(0, limit - (loads.get(id)?.after ?? 0)) : -1,
+    ]),
+  )
+  const short = outcomes
+    .filter((owner) => owner.size > 0 && copiesOf(owner) < owner.replicas)
+    .map((owner) => shortfall(owner, nameOf(owner.id), rooms))
+  return { moves, fills: fills.sort(byName), short: short.sort(byName) }
+}
+
+/** `rooms` has what each machine could still take, and -1 for one that offers nothing. */
+function shortfall(
+  owner: NodeOutcome,
+  name: string,
+  rooms: ReadonlyMap<string, number>,
+): PlaceResult['short'][number] {
+  const { size, replicas, split } = owner
+  const copies = copiesOf(owner)
+  const missingBytes = (replicas - copies) * size
+  const holding = new Set(owner.shares.filter(({ after }) => after > 0).map(({ id }) => id))
+  const spare = [...rooms].filter(([id, room]) => id !== owner.id && room >= 0 && (split || !holding.has(id)))
+  const lenders = [...rooms].filter(([id, room]) => id !== owner.id && room >= 0).length
+  const head = `${name} gets ${copies} of ${counted(replicas, 'copy', 'copies')}`
+  let cause: string
+  if (lenders === holding.size && holding.size === copies - copiesIn([owner.parked], size)) {
+    cause = `only ${counted(lenders, 'neighbour')} online ${lenders === 1 ? 'offers' : 'offer'} space. Add a machine with \`kith invite\`.`
+  } else if (split) {
+    cause = `it is short of ${formatSize(missingBytes)} of room. Raise \`offer\` on a neighbour, or add a machine.`
+  } else {
+    const largest = Math.max(0, ...spare.map(([, room]) => room))
+    cause =
+      `it is short of ${formatSize(missingBytes)}, since a whole copy takes ${formatSize(size)} and the most room on one more neighbour is ${formatSize(largest)}. ` +
+      `Run \`kith config set spread split\` on ${name}, or raise \`offer\` on a neighbour.`
+  }
+  return { name, copies, missingBytes, message: `${head}: ${cause}` }
+}

@@ -1,0 +1,132 @@
+import { randomBytes } from 'node:crypto'
+import { on } from 'node:events'
+import type { Connection } from '@libp2p/interface'
+import { deriveKeys, type OwnerKeys } from '../../backup/keys.js'
+import { codeOf, KithError, messageOf } from '../../base/errors.js'
+import type { Work } from '../../base/work.js'
+import { Circle, deedsOf, readRecords } from '../circle/circle.js'
+import { askEntry, recoveryRequest } from '../circle/entry.js'
+import { presentDevice, Roll } from '../circle/roll.js'
+import { signerOf } from '../circle/signing.js'
+import { type Changes, createConfig, previewConfig } from '../config/file.js'
+import { certifyDevice, saveIdentity } from '../identity.js'
+import { dial } from '../network/dial.js'
+import { Discovery } from '../network/discovery.js'
+import { createHost, hangUp } from '../network/host.js'
+import { peerIdOf } from '../network/peer-id.js'
+import { seedRoster } from '../network/roster.js'
+import { markRecovered } from '../owner/recovery.js'
+import { holdSchedule } from '../schedule/state.js'
+import { refuseIfSetUp, setUpHome } from './fresh-home.js'
+
+const SEARCH_MS = 25_000
+
+export interface RecoverRequest {
+  readonly recoveryKey: string
+  readonly peers: readonly string[]
+  readonly initial: Changes
+}
+
+export interface Recovered {
+  readonly name: string
+  readonly peerId: string
+  /** The lost machine had been removed. Its backup is still there, and it needs a new invitation to reach it. */
+  readonly removed: boolean
+}
+
+/** Finds any member, certifies a new device for this key, and sets the state folder up as the lost machine. */
+export async function recoverHome(home: string, request: RecoverRequest, work: Work): Promise<Recovered> {
+  refuseIfSetUp(home)
+  const owner = deriveKeys(request.recoveryKey)
+  const { mdns } = await previewConfig(home, request.initial)
+  if (!mdns && request.peers.length === 0) {
+    throw new KithError('usage', 'Without mDNS, give the address of any member: --peer /ip4/ADDRESS/tcp/4747')
+  }
+  const deviceSeed = randomBytes(32)
+  const discovery = mdns ? new Discovery(() => 1) : undefined
+  const host = await createHost({ deviceSeed, listen: [], discovery })
+  work.onProgress?.({ phase: 'looking for a member', doneBytes: 0 })
+  try {
+    const failures = new Map<string, string>()
+    for await (const addresses of candidates(
+      request.peers,
+      discovery,
+      async () => host.start(),
+      work.signal,
+    )) {
+      try {
+        const connection = await dial(host, addresses, undefined, work.signal)
+        return await takeOver(home, owner, deviceSeed, request.initial, connection).finally(() =>
+          hangUp(connection),
+        )
+      } catch (error) {
+        if (!['unreachable', 'refused', 'nonsense'].includes(codeOf(error) ?? '')) throw error
+        failures.set(codeOf(error) as string, messageOf(error))
+      }
+    }
+    const refusal = failures.get('refused')
+    const cause = [...failures.values()].join(' ') || 'No member answered by mDNS.'
+    throw new KithError(
+      'not-recovered',
+      refusal ?? `${cause} Check that a member's daemon is running, and give its address with --peer.`,
+    )
+  } finally {
+    await host.stop()
+  }
+}
+
+/** The given addresses, then every kith that answers by mDNS, each once. */
+async function* candidates(
+  peers: readonly string[],
+  discovery: Discovery | undefined,
+  start: () => Promise<void>,
+  signal: AbortSignal,
+): AsyncGenerator<readonly string[]> {
+  const found =
+    discovery && on(discovery, 'found', { signal: AbortSignal.any([signal, AbortSignal.timeout(SEARCH_MS)]) })
+  await start()
+  for (const peer of peers) yield [peer]
+  const tried = new Set<string>()
+  try {
+    for await (const [device, addresses] of found ?? []) {
+      if (!tried.has(device)) yield addresses
+      tried.add(device)
+    }
+  } catch {
+    signal.throwIfAborted()
+  }
+}
+
+async function takeOver(
+  home: string,
+  owner: OwnerKeys,
+  deviceSeed: Uint8Array,
+  initial: Changes,
+  connection: Connection,
+): Promise<Recovered> {
+  const member = signerOf(owner.signingSeed)
+  const device = signerOf(deviceSeed).id
+  let recovered: Recovered | undefined
+  await askEntry(connection, recoveryRequest(member, device, connection), async (welcome) => {
+    const roll = new Roll(member.id)
+    roll.learn(readRecords(welcome.records))
+    const before = roll.members.get(member.id)
+    // The time puts this device after one that the member has not heard of.
+    const generation = Math.max((presentDevice(before)?.generation ?? 0) + 1, Math.floor(Date.now() / 1000))
+    if (!presentDevice(before))
+      throw new KithError('refused', 'That machine has no record of this key. Try another member.')
+    const identity = certifyDevice(owner, deviceSeed, { generation, keeps: deedsOf(member.id, roll.records) })
+    const circle = new Circle(home, identity)
+    // The old device is shut out only when the new one is safely on disk.
+    await setUpHome(home, async () => {
+      const { name } = await createConfig(home, { ...initial, name: before?.profile?.name })
+      await circle.learn([identity.certificate, ...welcome.records])
+      await seedRoster(home, welcome.member, connection.remoteAddr.toString())
+      await Promise.all([holdSchedule(home), markRecovered(home)])
+      await saveIdentity(home, identity)
+      recovered = { name, peerId: peerIdOf(device), removed: welcome.removed }
+    })
+    return [identity.certificate]
+  })
+  return recovered as Recovered
+}
