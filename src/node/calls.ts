@@ -61,7 +61,8 @@ export function callsOf(services: Services, openPage: () => Promise<string>): Ca
       return { needsRestart }
     },
     place: (request, work) =>
-      online('place', work, async ({ signal }) => {
+      online('place', work, async ({ signal, onProgress }) => {
+        onProgress?.({ phase: 'placing', doneBytes: 0 })
         await owner.measure()
         const result = await placer.place(request, signal)
         if (request.replicas !== undefined && !request.dryRun) {

@@ -1,0 +1,177 @@
+import { spawn } from 'node:child_process'
+import { createHash, randomBytes } from 'node:crypto'
+import { once } from 'node:events'
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { dirname, join, relative } from 'node:path'
+import { expect, onTestFinished, vi } from 'vitest'
+import { setConfig } from '../../src/node/config/file.js'
+import type { Calls } from '../../src/node/control/api.js'
+import { callDaemon } from '../../src/node/control/client.js'
+import { initHome } from '../../src/node/setup/init.js'
+import { kith, MAIN } from './kith.js'
+
+export const LOOPBACK = '/ip4/127.0.0.1/tcp/0'
+
+/** Waits for a condition. The limit only catches a hang. */
+export function eventually<T>(check: () => T | Promise<T>) {
+  return vi.waitFor(check, { timeout: 90_000, interval: 100 })
+}
+
+/** A state folder, and the built `kith daemon` on it as a process of its own. */
+export class Daemon {
+  recoveryKey = ''
+  log = ''
+  #child: ReturnType<typeof spawn> | undefined
+
+  constructor(
+    readonly name: string,
+    readonly home: string,
+  ) {}
+
+  get store() {
+    return join(this.home, 'store')
+  }
+
+  async start() {
+    const child = spawn(process.execPath, [MAIN, 'daemon', '--home', this.home], {
+      stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
+    })
+    this.#child = child
+    child.stderr?.setEncoding('utf8').on('data', (lines) => {
+      this.log += lines
+    })
+    const [first] = await Promise.race([once(child, 'message'), once(child, 'close')])
+    if (first !== 'ready') throw new Error(`${this.name} did not start: ${this.log}`)
+  }
+
+  signal(signal: NodeJS.Signals) {
+    this.#child?.kill(signal)
+  }
+
+  /** Resolves with the exit code. */
+  async stop(signal: NodeJS.Signals = 'SIGTERM') {
+    const child = this.#child
+    if (child && child.exitCode === null && child.signalCode === null) {
+      child.kill(signal)
+      await once(child, 'close')
+    }
+    return child?.exitCode
+  }
+
+  async destroy() {
+    await this.stop('SIGKILL')
+    rmSync(this.home, { recursive: true, force: true })
+  }
+
+  /** Through the control socket, which is quicker than starting the command line. */
+  call<Name extends keyof Calls>(name: Name, request = {} as Parameters<Calls[Name]>[0]) {
+    return callDaemon(this.home, name, request)
+  }
+
+  kith(...args: string[]) {
+    return kith(this.home, args)
+  }
+
+  async set(changes: Record<string, unknown>) {
+    await setConfig(this.home, changes)
+    await this.call('reload')
+  }
+
+  async address() {
+    return (await this.call('status')).addresses[0]
+  }
+
+  async online() {
+    return (await this.call('status')).neighbours
+      .filter(({ state }) => state === 'online')
+      .map(({ name }) => name)
+  }
+
+  async holders() {
+    return (await this.call('status')).backup.holders.map(({ name }) => name)
+  }
+}
+
+/** Daemons on loopback with mDNS off. All of it is gone when the test ends. */
+export class Daemons {
+  readonly folder = mkdtempSync(join(tmpdir(), 'kith-test-'))
+  readonly all: Daemon[] = []
+
+  constructor() {
+    onTestFinished(async ({ task }) => {
+      if (task.result?.state === 'fail')
+        for (const { name, log } of this.all) console.error(`--- ${name}\n${log.slice(-5000)}`)
+      await Promise.all(this.all.map((daemon) => daemon.stop('SIGKILL')))
+      rmSync(this.folder, { recursive: true, force: true })
+    })
+  }
+
+  /** With no keys yet. */
+  blank(name: string) {
+    const daemon = new Daemon(name, join(this.folder, `home-${this.all.length}`))
+    this.all.push(daemon)
+    return daemon
+  }
+
+  /** Running, and in no circle yet. */
+  async add(name: string, settings = {}) {
+    const daemon = this.blank(name)
+    const initial = { name, listen: LOOPBACK, mdns: false, schedule: 'off', offer: '1GB', ...settings }
+    daemon.recoveryKey = (await initHome(daemon.home, initial)).recoveryKey
+    await daemon.start()
+    return daemon
+  }
+
+  /** Running, and each online to all the others. */
+  async circle(names: string[], settings = {}) {
+    const members = await Promise.all(names.map((name) => this.add(name, settings)))
+    for (const member of members.slice(1))
+      await member.call('join', { code: (await members[0].call('invite')).code })
+    await eventually(async () => {
+      for (const member of members) expect(await member.online()).toHaveLength(names.length - 1)
+    })
+    return members
+  }
+
+  named(name: string) {
+    return this.all.findLast((daemon) => daemon.name === name) as Daemon
+  }
+
+  /** Through the command line, from the key and one member's address. */
+  async recover(lost: Daemon, through: Daemon) {
+    const heir = this.blank(lost.name)
+    const args = ['recover', '--json', '--no-mdns', '--listen', LOOPBACK, '--peer', await through.address()]
+    const recovered = await kith(heir.home, args, { input: lost.recoveryKey })
+    expect(recovered, recovered.stderr).toMatchObject({ code: 0 })
+    await heir.start()
+    return heir
+  }
+
+  /** A folder of files. A number stands for so many random bytes. */
+  files(name: string, contents: Record<string, number | string>) {
+    const root = join(this.folder, name)
+    for (const [path, content] of Object.entries(contents)) {
+      mkdirSync(dirname(join(root, path)), { recursive: true })
+      writeFileSync(join(root, path), typeof content === 'number' ? randomBytes(content) : content)
+    }
+    return root
+  }
+
+  /** Restores the latest snapshot, and gives the digests of what came back of `source`. */
+  async restored(owner: Daemon, source: string) {
+    const target = mkdtempSync(join(this.folder, 'restored-'))
+    expect(await owner.call('restore', { snapshot: 'latest', target })).toMatchObject({ problems: [] })
+    return digests(join(target, source))
+  }
+}
+
+export function filesIn(root: string) {
+  const entries = readdirSync(root, { recursive: true, withFileTypes: true })
+  return entries.filter((entry) => entry.isFile()).map((entry) => join(entry.parentPath, entry.name))
+}
+
+export function digests(root: string) {
+  const digest = (path: string) => createHash('sha256').update(readFileSync(path)).digest('hex')
+  return Object.fromEntries(filesIn(root).map((path) => [relative(root, path), digest(path)]))
+}
