@@ -81,6 +81,7 @@ export async function openServices(
     meters,
     storePath,
     isRecovering: () => recovery.isPending,
+    freeBytesOn: (id) => holding.freeBytesOn(id),
   })
   await owner.open()
   onStop(() => owner.vault.close())

@@ -1,4 +1,5 @@
 import type { Health } from '../backup/vault.js'
+import { counted } from '../base/text.js'
 import { formatSize } from '../base/units.js'
 import type { Concern, MachineStatus, Status } from './control/api.js'
 import { ownAddresses } from './network/dial.js'
@@ -44,7 +45,7 @@ export function statusOf(services: Services): Status {
     addresses: ownAddresses(host).map((address) => `${address}/p2p/${host.peerId}`),
     safe: problems.length === 0,
     problems,
-    notices: noticesOf(services),
+    notices: noticesOf(services, health),
     neighbours: roster
       .neighbours()
       .map(describe)
@@ -78,7 +79,7 @@ export function statusOf(services: Services): Status {
   }
 }
 
-function problemsOf(services: Services, { snapshots, copies }: Health): Concern[] {
+function problemsOf(services: Services, { snapshots, copies, broken }: Health): Concern[] {
   const { config, network, backups, scheduler, recovery } = services
   const problems = [...shutOutConcerns(network), ...(network.links.hasTwin ? [TWIN] : [])]
   const add = (code: string, message: string): number => problems.push({ code, message })
@@ -96,6 +97,11 @@ function problemsOf(services: Services, { snapshots, copies }: Health): Concern[
       'no-backup',
       `There is no backup yet. Run ${config().paths.length === 0 ? '`kith add PATH`, then ' : ''}\`kith backup\`.`,
     )
+  } else if (broken.length > 0) {
+    add(
+      'broken',
+      `${counted(broken.length, 'snapshot lacks', 'snapshots lack')} data, such as ${broken[0].slice(0, 8)}. Bring the holders online and run \`kith check\`, or give it up with \`kith forget\`.`,
+    )
   } else if (copies < config().replicas) {
     add('few-copies', whyFewCopies(services, copies))
   }
@@ -104,10 +110,16 @@ function problemsOf(services: Services, { snapshots, copies }: Health): Concern[
   return problems
 }
 
-function noticesOf({ network, owner, holding, backups, recovery }: Services): Concern[] {
+function noticesOf({ network, owner, holding, backups, recovery }: Services, { foreign }: Health): Concern[] {
   const notices: Concern[] = backups.trouble?.code === 'files-skipped' ? [backups.trouble] : []
   const add = (code: string, message: string): number => notices.push({ code, message })
   const { problem, offeredBytes, usedBytes, releasedBytes } = holding.usage
+  if (foreign > 0)
+    add(
+      'foreign-snapshots',
+      `${counted(foreign, 'snapshot was', 'snapshots were')} made by another copy of this state folder. Give each machine its own keys with \`kith init\`.`,
+    )
+  if (backups.retentionTrouble) add('retention', backups.retentionTrouble)
   if (problem) add('store-missing', problem)
   if (usedBytes - releasedBytes > offeredBytes) {
     add(

@@ -51,6 +51,11 @@ export class Holding {
     return this.#reports.get(id)
   }
 
+  freeBytesOn(id: string): number | undefined {
+    const report = this.#reports.get(id)
+    return report && Math.max(0, report.offered - report.used)
+  }
+
   async update(): Promise<void> {
     this.#usage = await this.store.usage()
     const report = reportOf(this.#usage)

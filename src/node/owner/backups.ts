@@ -40,6 +40,8 @@ type Outcome = Awaited<ReturnType<Calls['backup']>>
 export class Backups {
   /** What went wrong with the last backup, if anything. */
   trouble: { code: 'backup-failed' | 'files-skipped'; message: string } | undefined
+  /** Why the last scheduled forget or prune did not finish. It is tried again at the next turn. */
+  retentionTrouble: string | undefined
   readonly #parts: BackupsParts
   readonly #turns = new Turns()
 

@@ -24,6 +24,7 @@ export interface OwnerParts {
   readonly storePath: string
   /** A recovered machine has no backup to place until it has its settings back. */
   readonly isRecovering: () => boolean
+  readonly freeBytesOn: (id: string) => number | undefined
   readonly clock: Clock
   readonly log: Log
   readonly signal: AbortSignal
@@ -37,6 +38,7 @@ export class Owner implements Neighbourhood {
   #estimate: { for: string; atMs: number; done: Promise<void> } | undefined
   #estimatedBytes: number | undefined
   #outgrown = false
+  #withCopies: readonly string[] = []
   #shunned: readonly string[] = []
 
   constructor(parts: OwnerParts) {
@@ -55,6 +57,7 @@ export class Owner implements Neighbourhood {
       clock,
       log,
     })
+    this.review()
   }
 
   get vault(): Vault {
@@ -63,8 +66,7 @@ export class Owner implements Neighbourhood {
 
   /** Those with a share or a copy. */
   holderIds(): string[] {
-    const held = [...(this.#vault?.health().held ?? [])].filter(([, bytes]) => bytes > 0)
-    return [...this.plan().shares.keys(), ...held.map(([id]) => id)]
+    return [...this.plan().shares.keys(), ...this.#withCopies]
   }
 
   /** The vault asks for each blob, so the answer is kept until `review`. */
@@ -72,11 +74,11 @@ export class Owner implements Neighbourhood {
     const { network, meters } = this.#parts
     const { roster, circle, links } = network
     if (!this.#neighbours) {
-      this.#neighbours = circle.others().map((id) => {
+      this.#neighbours = roster.neighbours().map((id) => {
         const presence = roster.presence(id)
         const state = presence === 'away' && this.#shunned.includes(id) ? 'lost' : presence
         const holder = new RemoteHolder(() => links.get(id)?.connection, meters)
-        return { id, name: circle.nameOf(id), state, holder }
+        return { id, name: circle.nameOf(id), state, holder, freeBytes: this.#parts.freeBytesOn(id) }
       })
     }
     return this.#neighbours
@@ -87,6 +89,9 @@ export class Owner implements Neighbourhood {
   }
 
   review(): void {
+    this.#withCopies = [...(this.#vault?.health().held ?? [])]
+      .filter(([, bytes]) => bytes > 0)
+      .map(([id]) => id)
     this.#neighbours = undefined
   }
 

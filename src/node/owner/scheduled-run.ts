@@ -1,3 +1,4 @@
+import { messageOf } from '../../base/errors.js'
 import type { Services } from '../services.js'
 
 /** One turn of the schedule: a backup, then the `keep` rules, then prune if they dropped anything. */
@@ -13,9 +14,16 @@ export async function scheduledRun(services: Services, signal: AbortSignal): Pro
   // Old snapshots may be all that is left of a path that a recovered machine has not restored.
   const mustKeepAll = recovery.missingPaths.length > 0 || network.links.hasTwin || copies === 0
   if (mustKeepAll || Object.keys(keep).length === 0) return
-  await activity.track('prune', { signal }, async (work) => {
-    const { forgotten } = await owner.vault.forget({ keep }, work)
-    if (forgotten.length > 0) await owner.vault.prune({}, work)
-  })
-  keeper.wake()
+  try {
+    await activity.track('prune', { signal }, async (work) => {
+      const { forgotten } = await owner.vault.forget({ keep }, work)
+      if (forgotten.length > 0 || backups.retentionTrouble) await owner.vault.prune({}, work)
+    })
+    backups.retentionTrouble = undefined
+  } catch (error) {
+    backups.retentionTrouble = `Old snapshots could not be cleared away. ${messageOf(error)}`
+    throw error
+  } finally {
+    keeper.wake()
+  }
 }

@@ -172,8 +172,7 @@ export class Placer {
     const { held } = owner.vault.health()
     const { offeredBytes, usedBytes, releasedBytes } = holding.usage
     const neighbours = owner.neighbours().map(({ id, state }) => {
-      const { offered = 0, used = 0 } = holding.reportOf(id) ?? {}
-      return [id, { presence: state, room: Math.max(0, offered - used), held: held.get(id) ?? 0 }] as const
+      return [id, { presence: state, room: holding.freeBytesOn(id) ?? 0, held: held.get(id) ?? 0 }] as const
     })
     return {
       size: Math.min(owner.sizeBytes(), MAX_AMOUNT),
