@@ -6,6 +6,9 @@ import { grouped, table } from './markdown.js'
 
 const GENERATED = ['lan:32', 'grid:400', 'mesh:1000', 'powerlaw:1000']
 
+/** With unequal sizes `local` runs some twenty matchings at once, and takes minutes on a larger network. */
+const MAX_WEIGHTED_NODES = 2000
+
 const WORKLOADS: Record<string, Workload> = {
   'Equal sizes, r = 1': { sizes: 'equal', replicas: 1 },
   'Equal sizes, r = 3': { sizes: 'equal', replicas: 3 },
@@ -31,6 +34,7 @@ export async function qualityTables(files: string[]): Promise<string> {
     const rows: string[][] = []
     for (const source of [...GENERATED, ...files]) {
       const scenario = load(source, workload)
+      if (workload.sizes !== 'equal' && scenario.network.nodes.length > MAX_WEIGHTED_NODES) continue
       progress(`${title}: ${labelOf(source)}`)
       const { results } = await compare(scenario)
       const cells = algorithms.map((name) => cell(results.find(({ algorithm }) => algorithm === name)))
