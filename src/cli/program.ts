@@ -7,12 +7,12 @@ import { execute } from './execute.js'
 
 /** Each has a file in `commands`. */
 const HEADINGS: Record<string, string[]> = {
-  'Set up:': ['service', 'config', 'completions'],
+  'Set up:': ['init', 'service', 'daemon', 'config', 'completions'],
   'Circle:': ['invite', 'join', 'remove', 'place'],
   'Back up:': ['add', 'drop', 'backup', 'status', 'ui'],
-  'Get files back:': ['snapshots', 'ls', 'diff', 'restore', 'undelete', 'resume'],
+  'Get files back:': ['recover', 'snapshots', 'ls', 'diff', 'restore', 'undelete', 'resume'],
   'Upkeep:': ['check', 'forget', 'prune', 'purge', 'doctor'],
-  'Try it out:': ['simulate'],
+  'Try it out:': ['demo', 'simulate'],
 }
 
 const FIRST_STEPS = `

@@ -10,16 +10,18 @@ export const command: CommandSpec<{ open: boolean }> = {
   declare: (command) => command.option('--no-open', 'only print the address'),
   async run({ home, json, work }, { open }) {
     const page = await callDaemon(home, 'ui', {}, work())
-    if (open && !json && isTerminal(process.stdout)) openBrowser(page.url)
+    if (open && !json && isTerminal(process.stdout)) await openBrowser(page.url)
     return { json: page, lines: [page.url] }
   },
 }
 
-function openBrowser(url: string): void {
+async function openBrowser(url: string): Promise<void> {
   const mac = process.platform === 'darwin'
   if (!mac && !process.env.DISPLAY && !process.env.WAYLAND_DISPLAY) return
+  // Other users can read a program's arguments, so the browser gets a ticket that works once, not the token.
+  const ticket = await (await fetch(`${url}ticket`, { method: 'POST' })).text()
   // With no browser to start, the printed address is still there.
-  spawn(mac ? 'open' : 'xdg-open', [url], { stdio: 'ignore', detached: true })
+  spawn(mac ? 'open' : 'xdg-open', [new URL(ticket, url).href], { stdio: 'ignore', detached: true })
     .on('error', () => {})
     .unref()
 }
