@@ -95,7 +95,7 @@ test('a file that changes while it is read is read again, or else saved with a w
 })
 
 test.runIf(process.platform === 'linux')(
-  'a file whose size lies is read to its end, and /proc is not entered',
+  'a file whose size lies is read to its end, but /proc itself is not listed',
   async () => {
     const owner = await openOwner()
     const { problems, files } = await owner.backup({ paths: ['/proc', '/proc/version'] })

@@ -75,7 +75,7 @@ export function lowerThreadPriority(): void {
   const ioprioSet = ({ x64: 251, arm64: 30 } as Record<string, number>)[process.arch]
   const [thisThread, lastOfBestEffort] = [[1, 0], (2 << 13) | 7]
   try {
-    setPriority(Math.max(getPriority(), 10))
+    setPriority(Math.max(getPriority(), 5))
     if (ioprioSet) syscall?.(ioprioSet, ...thisThread, lastOfBestEffort)
   } catch {
     // A sandbox may forbid it, and the work is the same at any priority.

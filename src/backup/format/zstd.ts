@@ -1,6 +1,9 @@
-import { Decoder, Encoder } from '@toondepauw/node-zstd'
+import { createRequire } from 'node:module'
+import type * as Zstd from '@toondepauw/node-zstd'
 import { malformed } from './bytes.js'
 
+// Importing a CommonJS package would start Node's export scanner in every worker thread.
+const { Decoder, Encoder }: typeof Zstd = createRequire(import.meta.url)('@toondepauw/node-zstd')
 const encoder = new Encoder(1)
 const decoder = new Decoder()
 

@@ -105,13 +105,14 @@ export class PackWriter {
   async finish(): Promise<void> {
     for (const role of this.#loose.keys()) this.#sealLoose(role)
     for (const [role, pack] of this.#open) this.#send(role, pack)
-    await this.settle()
+    await Promise.all(this.#sending)
     await this.room()
     await this.#index()
   }
 
-  /** Waits for what is on its way, whatever becomes of it. */
+  /** Takes nothing more, and waits for what is on its way, whatever becomes of it. */
   async settle(): Promise<void> {
+    this.#failure ??= { error: new Error('The pack writer is closed.') }
     await Promise.all(this.#sending)
   }
 

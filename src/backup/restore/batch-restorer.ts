@@ -1,7 +1,7 @@
 import { isWithin } from '../files/paths.js'
 import { decodeAttributes } from '../format/tree.js'
+import type { RestoreTasks } from '../workers/restore-worker.js'
 import type { Thread } from '../workers/thread.js'
-import type { WriteTasks } from '../workers/write-worker.js'
 import { FileRestorer, type RestoreParts } from './file-restorer.js'
 import { HardLinks } from './hard-links.js'
 import type { Batch, Item } from './items.js'
@@ -16,7 +16,7 @@ export class BatchRestorer {
   readonly #overwrite: boolean
   readonly #links: HardLinks
   /** Always the same one, since it remembers which folders it made or refused. */
-  readonly #preparer: Thread<WriteTasks>
+  readonly #preparer: Thread<RestoreTasks>
   readonly #unnamed = new Set<FileRestorer>()
   #committing: Promise<void> = Promise.resolve()
 

@@ -2,8 +2,8 @@ import { codeOf } from '../../base/errors.js'
 import { malformed } from '../format/bytes.js'
 import type { ChunkLocation } from '../repository/chunk-map.js'
 import type { Repository } from '../repository/repository.js'
-import { MAX_THREADS, type ThreadPool } from '../workers/thread.js'
-import type { WriteTasks } from '../workers/write-worker.js'
+import { MAX_THREADS, type ThreadPool } from '../workers/pool.js'
+import type { RestoreTasks } from '../workers/restore-worker.js'
 import type { Setback, Write } from './write-drafts.js'
 
 /** Neighbouring blocks are fetched together, up to so many sealed bytes or chunks. */
@@ -25,7 +25,7 @@ interface Block {
 
 interface FetcherParts {
   readonly repository: Repository
-  readonly threads: ThreadPool<WriteTasks>
+  readonly threads: ThreadPool<RestoreTasks>
   readonly signal: AbortSignal
   readonly onSetback: (setback: Setback) => void
   readonly onWritten: (bytes: number) => void

@@ -4,8 +4,8 @@ import { decodePieces, type Leaf } from '../format/content.js'
 import { typeOf } from '../format/tree.js'
 import type { ChunkReader } from '../repository/chunk-reader.js'
 import type { Repository } from '../repository/repository.js'
-import { MAX_THREADS, type ThreadPool } from '../workers/thread.js'
-import type { WriteTasks } from '../workers/write-worker.js'
+import { MAX_THREADS, type ThreadPool } from '../workers/pool.js'
+import type { RestoreTasks } from '../workers/restore-worker.js'
 import { newDraft } from './drafts.js'
 import { fetchInto, NO_COPY, type Want } from './fetcher.js'
 import type { Item } from './items.js'
@@ -17,7 +17,7 @@ const MAX_WANTS = 16_384
 export interface RestoreParts {
   readonly repository: Repository
   readonly reader: ChunkReader
-  readonly threads: ThreadPool<WriteTasks>
+  readonly threads: ThreadPool<RestoreTasks>
   readonly signal: AbortSignal
   readonly problems: ProblemList
   /** A folder on each file system that is written to. */

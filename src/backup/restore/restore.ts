@@ -9,8 +9,8 @@ import { ProblemList, reasonOf } from '../files/problems.js'
 import { ChunkReader } from '../repository/chunk-reader.js'
 import type { Repository } from '../repository/repository.js'
 import type { RestoreRequest, RestoreResult } from '../vault.js'
-import { Thread, ThreadPool } from '../workers/thread.js'
-import type { WriteTasks } from '../workers/write-worker.js'
+import { ThreadPool } from '../workers/pool.js'
+import type { RestoreTasks } from '../workers/restore-worker.js'
 import { BatchRestorer } from './batch-restorer.js'
 import { PROCESS_MARK } from './drafts.js'
 import { NO_COPY } from './fetcher.js'
@@ -32,43 +32,45 @@ export async function restore(
     overwrite: request.overwrite ?? false,
     processMark: PROCESS_MARK,
   }
-  const threads = new ThreadPool<WriteTasks>(() => new Thread('write', { keys: repository.keys, settings }))
   const problems = new ProblemList()
   const totalBytes = found.path === '/' ? snapshot.bytes : undefined
   let doneBytes = 0
-  const restorer: BatchRestorer = new BatchRestorer(
-    {
-      repository,
-      reader,
-      threads,
-      signal,
-      problems,
-      volumes: new Map([[volume, target]]),
-      placeOf: (path) => (target === '/' ? path : target + path),
-      onWritten: (bytes) => {
-        doneBytes += bytes
-        onProgress?.({ phase: 'restoring', doneBytes, totalBytes, doneFiles: restorer.files })
+  // The threads do not hear the signal: after it they still have drafts to remove.
+  const setUp = { keys: repository.keys, settings }
+  return ThreadPool.use({ kind: 'restore', setUp }, async (threads: ThreadPool<RestoreTasks>) => {
+    const restorer: BatchRestorer = new BatchRestorer(
+      {
+        repository,
+        reader,
+        threads,
+        signal,
+        problems,
+        volumes: new Map([[volume, target]]),
+        placeOf: (path) => (target === '/' ? path : target + path),
+        onWritten: (bytes) => {
+          doneBytes += bytes
+          onProgress?.({ phase: 'restoring', doneBytes, totalBytes, doneFiles: restorer.files })
+        },
       },
-    },
-    snapshot.sources.map(({ path }) => pathFromText(path)),
-    settings.overwrite,
-  )
-  const onMissing = (folder: string, error: unknown): void =>
-    problems.add(
-      folder,
-      `entries of this folder are missing: ${codeOf(error) === 'missing-chunk' ? NO_COPY : reasonOf(error)}`,
+      snapshot.sources.map(({ path }) => pathFromText(path)),
+      settings.overwrite,
     )
-  try {
-    for await (const batch of batchesBelow(reader, found, onMissing)) {
-      signal.throwIfAborted()
-      await restorer.add(batch)
+    const onMissing = (folder: string, error: unknown): void =>
+      problems.add(
+        folder,
+        `entries of this folder are missing: ${codeOf(error) === 'missing-chunk' ? NO_COPY : reasonOf(error)}`,
+      )
+    try {
+      for await (const batch of batchesBelow(reader, found, onMissing)) {
+        signal.throwIfAborted()
+        await restorer.add(batch)
+      }
+      await restorer.finish()
+    } finally {
+      await restorer.cleanUp()
     }
-    await restorer.finish()
-  } finally {
-    await restorer.cleanUp()
-    threads.stop()
-  }
-  return { snapshot: snapshot.id, files: restorer.files, bytes: restorer.bytes, ...problems.summary() }
+    return { snapshot: snapshot.id, files: restorer.files, bytes: restorer.bytes, ...problems.summary() }
+  })
 }
 
 async function openTarget(path: string): Promise<{ target: string; volume: number }> {

@@ -11,7 +11,7 @@ import type { Repository } from '../repository/repository.js'
 import type { BackupRequest, BackupResult, Problems } from '../vault.js'
 import { ChunkSink } from './chunk-sink.js'
 import { Previous } from './previous.js'
-import { saveTree } from './save-tree.js'
+import { saveTree, withSaveThreads } from './save-tree.js'
 import { TreeAssembler } from './tree-assembler.js'
 
 /** Resolves when the snapshot, and all that it needs, is durable on at least one holder. */
@@ -56,11 +56,8 @@ async function pass(
     last && rootOf(last),
   )
   try {
-    await saveTree(
-      { repository, sink, previous, tree, problems, expectedBytes: last?.bytes ?? 0 },
-      request,
-      work,
-    )
+    const parts = { repository, sink, previous, tree, problems, expectedBytes: last?.bytes ?? 0 }
+    await withSaveThreads(request, repository.folder, signal, (threads) => saveTree(parts, threads, work))
     const { root, files, bytes } = await tree.finish()
     await sink.writer.finish()
     const sources = paths.map((path) => ({ path, files: found.get(pathFromText(path)) ?? 0 }))

@@ -1,25 +1,18 @@
 import type { Work } from '../../base/work.js'
 import type { Source } from '../vault.js'
-import { startScan } from './save-tree.js'
+import { withSaveThreads } from './save-tree.js'
 
 /** Roughly what one copy of a first backup of this source takes. */
-export async function estimate(
+export function estimate(
   source: Source,
   scratchFolder: string,
   { signal, onProgress }: Work,
 ): Promise<number> {
-  signal.throwIfAborted()
-  const scanner = startScan(source, scratchFolder)
-  const stop = (): void => scanner.stop(signal.reason)
-  signal.addEventListener('abort', stop)
-  try {
-    for (;;) {
-      const { done, value } = await scanner.call('measure', undefined)
+  return withSaveThreads(source, scratchFolder, signal, async (threads) => {
+    for (const thread = threads.leastBusy(); ; ) {
+      const { done, value } = await thread.call('measure', undefined)
       if (done) return value
       onProgress?.({ phase: 'measuring', doneBytes: value })
     }
-  } finally {
-    signal.removeEventListener('abort', stop)
-    stop()
-  }
+  })
 }

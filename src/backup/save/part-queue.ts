@@ -1,13 +1,11 @@
 import type { ChunkInfo } from '../format/pack.js'
 import type { DataKeys } from '../keys.js'
-import type { ReadTasks } from '../workers/read-worker.js'
-import { MAX_THREADS, Thread, ThreadPool } from '../workers/thread.js'
+import { MAX_THREADS, type ThreadPool } from '../workers/pool.js'
+import type { SaveTasks } from '../workers/save-worker.js'
 import type { ChunkSink } from './chunk-sink.js'
-import { MAX_CHUNK_BYTES } from './chunker.js'
+import { JOB_BYTES } from './chunker.js'
 import type { Part, PartRequest } from './read-part.js'
 
-/** A job reads this much, from one large file or from many small ones. */
-const JOB_BYTES = 2 * MAX_CHUNK_BYTES
 const JOB_FILES = 1024
 /** Two for each thread, so that none idles while this one decides what is new. */
 const MAX_JOBS = 2 * MAX_THREADS
@@ -24,16 +22,18 @@ interface Waiting {
  */
 export class PartQueue {
   readonly #sink: ChunkSink
-  readonly #threads: ThreadPool<ReadTasks>
+  readonly #keys: DataKeys
+  readonly #threads: ThreadPool<SaveTasks>
   readonly #waiting: Waiting[] = []
   readonly #jobs = new Set<Promise<void>>()
   #nextJob = 0
   #scheduled = false
   #failure?: { error: unknown }
 
-  constructor(keys: DataKeys, sink: ChunkSink) {
+  constructor(keys: DataKeys, sink: ChunkSink, threads: ThreadPool<SaveTasks>) {
+    this.#keys = keys
     this.#sink = sink
-    this.#threads = new ThreadPool(() => new Thread('read', { keys, arenaBytes: JOB_BYTES }))
+    this.#threads = threads
   }
 
   read(request: PartRequest): Promise<Part> {
@@ -51,9 +51,8 @@ export class PartQueue {
     if (this.#failure) throw this.#failure.error
   }
 
-  stop(error: unknown = new Error('The backup has ended.')): void {
+  #fail(error: unknown): void {
     this.#failure ??= { error }
-    this.#threads.stop(error)
     for (const { reject } of this.#waiting.splice(0)) reject(error)
   }
 
@@ -81,7 +80,7 @@ export class PartQueue {
     const job: Promise<void> = this.#run(batch)
       .catch((error: unknown) => {
         for (const { reject } of batch) reject(error)
-        this.stop(error)
+        this.#fail(error)
       })
       .finally(() => {
         this.#jobs.delete(job)
@@ -91,14 +90,14 @@ export class PartQueue {
   }
 
   async #run(batch: readonly Waiting[]): Promise<void> {
-    const job = this.#nextJob++
+    const [job, keys] = [this.#nextJob++, this.#keys]
     const thread = this.#threads.leastBusy()
-    const parts = await thread.call('read', { job, requests: batch.map(({ request }) => request) })
+    const parts = await thread.call('read', { job, keys, requests: batch.map(({ request }) => request) })
     const chunks: ChunkInfo[] = parts.flatMap(
       ({ leaves }) => leaves?.filter((leaf) => leaf.kind === 'chunk') ?? [],
     )
     const wanted = chunks.map(({ id }) => this.#sink.claim(id))
-    const sealing = thread.call('seal', { job, wanted })
+    const sealing = thread.call('seal', { job, keys, wanted })
     for (const [at, part] of parts.entries()) batch[at].resolve(part)
     const fresh = chunks.filter((_, at) => wanted[at])
     for (const block of await sealing) {

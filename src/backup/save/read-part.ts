@@ -7,7 +7,7 @@ import type { Leaf } from '../format/content.js'
 import { chunkId } from '../format/seal.js'
 import type { DataKeys } from '../keys.js'
 import { type Description, describe, stampOf } from '../scan/describe.js'
-import { type Cut, chunker } from './chunker.js'
+import { type Cut, chunker, JOB_BYTES } from './chunker.js'
 
 const MAX_LEAVES = 4096
 const { O_RDONLY, O_NONBLOCK, O_NOCTTY, O_NOFOLLOW, O_NOATIME = 0 } = constants
@@ -32,13 +32,12 @@ export class PartReader {
   chunks: Buffer[] = []
   readonly #keys: DataKeys
   readonly #cut: Cut
-  readonly #arena: Buffer
+  readonly #arena = Buffer.allocUnsafeSlow(JOB_BYTES)
   #used = 0
 
-  constructor(keys: DataKeys, arenaBytes: number) {
+  constructor(keys: DataKeys) {
     this.#keys = keys
     this.#cut = chunker(keys.chunker)
-    this.#arena = Buffer.allocUnsafeSlow(arenaBytes)
   }
 
   readAll(requests: readonly PartRequest[]): Part[] {

@@ -8,8 +8,9 @@ import type { Description } from '../scan/describe.js'
 import { readScanned } from '../scan/scanned.js'
 import type { ScanRequest } from '../scan/walk-source.js'
 import type { Source } from '../vault.js'
-import type { ScanTasks } from '../workers/scan-worker.js'
-import { Thread } from '../workers/thread.js'
+import { ThreadPool } from '../workers/pool.js'
+import type { SaveTasks } from '../workers/save-worker.js'
+import type { Thread } from '../workers/thread.js'
 import type { ChunkSink } from './chunk-sink.js'
 import { PartQueue } from './part-queue.js'
 import type { Previous } from './previous.js'
@@ -29,15 +30,21 @@ interface TreeParts {
   readonly expectedBytes: number
 }
 
-export function startScan({ paths, exclude, ownFolders }: Source, scratchFolder: string): Thread<ScanTasks> {
-  return new Thread('scan', { paths, exclude, ownFolders, scratchFolder } satisfies ScanRequest)
+export function withSaveThreads<R>(
+  { paths, exclude, ownFolders }: Source,
+  scratchFolder: string,
+  signal: AbortSignal,
+  work: (threads: ThreadPool<SaveTasks>) => Promise<R>,
+): Promise<R> {
+  const setUp: ScanRequest = { paths, exclude, ownFolders, scratchFolder }
+  return ThreadPool.use({ kind: 'save', setUp, signal }, work)
 }
 
 /** Scans the source, reads what has changed, and gives every entry to the assembler. */
 export async function saveTree(
   parts: TreeParts,
-  source: Source,
-  { signal, onProgress }: Work,
+  threads: ThreadPool<SaveTasks>,
+  { onProgress }: Work,
 ): Promise<void> {
   const { repository, sink, previous, tree, problems } = parts
   const done = { bytes: 0, files: 0, seenBytes: 0, scanEnded: false }
@@ -48,7 +55,7 @@ export async function saveTree(
   }
   const files: FileParts = {
     sink,
-    queue: new PartQueue(repository.keys, sink),
+    queue: new PartQueue(repository.keys, sink, threads),
     onProblem: (path, reason) => problems.add(path, reason),
     onRead: (bytes, last) => {
       done.bytes += bytes
@@ -77,44 +84,31 @@ export async function saveTree(
     done.files++
   }
 
-  signal.throwIfAborted()
-  const scanner = startScan(source, repository.folder)
-  const stop = (): void => {
-    scanner.stop(signal.reason)
-    files.queue.stop(signal.reason)
-  }
-  signal.addEventListener('abort', stop)
-  try {
-    for await (const batch of batchesFrom(scanner)) {
-      for (const step of readScanned(batch)) {
-        if (step.kind === 'entry') await add(step.name, step.description)
-        else if (step.kind === 'problem') problems.add(step.path, step.reason)
-        else {
-          tree.leave(folder)
-          previous.leave()
-          folder = dirname(folder)
-        }
+  for await (const batch of batchesFrom(threads.leastBusy())) {
+    for (const step of readScanned(batch)) {
+      if (step.kind === 'entry') await add(step.name, step.description)
+      else if (step.kind === 'problem') problems.add(step.path, step.reason)
+      else {
+        tree.leave(folder)
+        previous.leave()
+        folder = dirname(folder)
       }
-      report()
-      await tree.catchUp()
-      await sink.writer.room()
-      // Batches that are ready would otherwise keep the network waiting.
-      await new Promise(setImmediate)
     }
-    scanner.stop()
-    done.scanEnded = true
-    await tree.catchUp(0)
-    await files.queue.finish()
     report()
-  } finally {
-    signal.removeEventListener('abort', stop)
-    stop()
+    await tree.catchUp()
+    await sink.writer.room()
+    // Batches that are ready would otherwise keep the network waiting.
+    await new Promise(setImmediate)
   }
+  done.scanEnded = true
+  await tree.catchUp(0)
+  await files.queue.finish()
+  report()
 }
 
-async function* batchesFrom(scanner: Thread<ScanTasks>): AsyncGenerator<Uint8Array> {
+async function* batchesFrom(scanner: Thread<SaveTasks>): AsyncGenerator<Uint8Array> {
   const ask = (): Promise<Uint8Array | undefined> => {
-    const asked = scanner.call('next', undefined)
+    const asked = scanner.call('scan', undefined)
     asked.catch(() => {})
     return asked
   }
@@ -123,4 +117,5 @@ async function* batchesFrom(scanner: Thread<ScanTasks>): AsyncGenerator<Uint8Arr
     ahead.push(ask())
     yield batch
   }
+  await Promise.all(ahead)
 }

@@ -9,8 +9,9 @@ import {
   statfsSync,
   statSync,
 } from 'node:fs'
+import { createRequire } from 'node:module'
 import { dirname } from 'node:path'
-import ignore from 'ignore'
+import type Ignore from 'ignore'
 import { childPath, pathToText, systemPath } from '../files/paths.js'
 
 export const CACHE_TAG = 'CACHEDIR.TAG'
@@ -35,7 +36,8 @@ export function excludesBelow(root: string, lines: readonly string[]): Excludes 
       ? [line, `${not}/${line.slice(not.length + spelled.length)}`]
       : [line]
   })
-  const newMatcher = (): ignore.Ignore => ignore({ ignorecase: false, allowRelativePaths: true }).add(rules)
+  const ignore: typeof Ignore = createRequire(import.meta.url)('ignore')
+  const newMatcher = (): Ignore.Ignore => ignore({ ignorecase: false, allowRelativePaths: true }).add(rules)
   let matcher = newMatcher()
   let questions = 0
   return (path, isFolder) => {

@@ -43,10 +43,9 @@ export function* walkSource(request: ScanRequest): Generator<Step> {
   const own = new OwnFolders(request.ownFolders)
 
   function* namesOf({ path, stat, route, excludes }: Folder, parent?: Folder): Generator<string> {
-    if (!excludes) yield* [...(route?.next.keys() ?? [])].sort()
-    else if (stat.dev !== parent?.stat.dev && isKernelFolder(path)) return
-    else if (!route?.isSource && isCacheFolder(path))
-      yield* [...new Set([CACHE_TAG, ...(route?.next.keys() ?? [])])].sort()
+    const routed = [...(route?.next.keys() ?? [])]
+    if (!excludes || (stat.dev !== parent?.stat.dev && isKernelFolder(path))) yield* routed.sort()
+    else if (!route?.isSource && isCacheFolder(path)) yield* [CACHE_TAG, ...routed].sort()
     else yield* sortedNames(path, Number(stat.size), request.scratchFolder)
   }
 

@@ -1,24 +1,25 @@
 import { createRequire } from 'node:module'
-import { availableParallelism } from 'node:os'
 import { type TransferListItem, Worker } from 'node:worker_threads'
 import { KithError } from '../../base/errors.js'
-import type { Reply, Request } from './serve.js'
+import type { Reply, Request, Tasks } from './serve.js'
 
-/** More would outrun a LAN, and each costs memory. */
-export const MAX_THREADS = Math.min(availableParallelism(), 4)
+/** Starting a thread costs more than a small backup, so one waits this long for more work before it ends. */
+const REST_MS = 5000
 
-type Tasks = Record<string, (input: never) => unknown>
+export type ThreadKind = 'save' | 'restore'
 
-/** A worker thread that runs `workers/NAME-worker`. Its files are read and written there, off the event loop. */
+/** A worker thread that runs `KIND-worker`. Files are read and written there, off the event loop. */
 export class Thread<T extends Tasks> {
+  static readonly #resting = new Map<Thread<Tasks>, NodeJS.Timeout>()
+  readonly #kind: ThreadKind
   readonly #worker: Worker
   readonly #calls = new Map<number, { resolve: (output: never) => void; reject: (error: unknown) => void }>()
   #nextId = 0
   #ended?: { error: unknown }
 
-  constructor(name: 'scan' | 'read' | 'write', workerData: unknown) {
-    this.#worker = new Worker(createRequire(import.meta.url).resolve(`#workers/${name}`), {
-      workerData,
+  private constructor(kind: ThreadKind) {
+    this.#kind = kind
+    this.#worker = new Worker(createRequire(import.meta.url).resolve(`#workers/${kind}`), {
       execArgv: [],
       // Buffers are freed only by a collection, and a small young generation is collected often.
       resourceLimits: { maxYoungGenerationSizeMb: 6 },
@@ -26,6 +27,15 @@ export class Thread<T extends Tasks> {
     this.#worker.on('message', (reply: Reply) => this.#answer(reply))
     this.#worker.on('error', (error) => this.stop(error))
     this.#worker.on('exit', () => this.stop())
+  }
+
+  /** A resting thread, or else a new one. */
+  static take<T extends Tasks>(kind: ThreadKind, setUp: unknown): Thread<T> {
+    const thread = [...Thread.#resting.keys()].find((other) => other.#kind === kind) ?? new Thread(kind)
+    thread.#wake()
+    thread.#worker.ref()
+    thread.#send({ setUp })
+    return thread as Thread<T>
   }
 
   get busy(): number {
@@ -40,19 +50,37 @@ export class Thread<T extends Tasks> {
     if (this.#ended) return Promise.reject(this.#ended.error)
     return new Promise((resolve, reject) => {
       const id = this.#nextId++
-      this.#worker.postMessage({ id, task, input } satisfies Request, transfer)
+      this.#send({ id, task, input }, transfer)
       this.#calls.set(id, { resolve, reject })
     })
+  }
+
+  /** After work that went well. The caller must not use the thread again. */
+  rest(): void {
+    if (this.#ended) return
+    this.#send('rest')
+    this.#worker.unref()
+    Thread.#resting.set(this, setTimeout(() => this.stop(), REST_MS).unref())
   }
 
   /** Fails the open calls at once. The thread ends by itself, so that a hung disk holds up nothing else. */
   stop(error: unknown = new Error('A worker thread has ended.')): void {
     if (this.#ended) return
     this.#ended = { error }
-    this.#worker.postMessage('stop' satisfies Request)
+    this.#wake()
+    this.#send('stop')
     this.#worker.unref()
     for (const { reject } of this.#calls.values()) reject(error)
     this.#calls.clear()
+  }
+
+  #wake(): void {
+    clearTimeout(Thread.#resting.get(this))
+    Thread.#resting.delete(this)
+  }
+
+  #send(request: Request, transfer?: TransferListItem[]): void {
+    this.#worker.postMessage(request, transfer)
   }
 
   #answer(reply: Reply): void {
@@ -65,31 +93,5 @@ export class Thread<T extends Tasks> {
         code && expected ? new KithError(code, message) : Object.assign(new Error(message), { code }),
       )
     }
-  }
-}
-
-/** Threads of one kind, started as they are needed. */
-export class ThreadPool<T extends Tasks> {
-  readonly #start: () => Thread<T>
-  readonly #threads: Thread<T>[] = []
-  #ended?: { error: unknown }
-
-  constructor(start: () => Thread<T>) {
-    this.#start = start
-  }
-
-  leastBusy(): Thread<T> {
-    if (this.#ended) throw this.#ended.error
-    this.#threads.sort((a, b) => a.busy - b.busy)
-    if (this.#threads[0]?.busy !== 0 && this.#threads.length < MAX_THREADS)
-      this.#threads.unshift(this.#start())
-    const [thread] = this.#threads.splice(0, 1)
-    this.#threads.push(thread)
-    return thread
-  }
-
-  stop(error: unknown = new Error('The worker threads have ended.')): void {
-    this.#ended ??= { error }
-    for (const thread of this.#threads) thread.stop(error)
   }
 }

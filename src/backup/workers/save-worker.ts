@@ -1,0 +1,46 @@
+import { lowerThreadPriority } from '../files/system.js'
+import type { DataKeys } from '../keys.js'
+import { type Part, PartReader, type PartRequest } from '../save/read-part.js'
+import { type SealedBlock, sealChunks } from '../save/seal-chunks.js'
+import { batches } from '../scan/batches.js'
+import { measure } from '../scan/measure.js'
+import { type ScanRequest, walkSource } from '../scan/walk-source.js'
+import { handOver, serve } from './serve.js'
+
+/** One thread of a pool is asked to `scan` or to `measure`, again and again. All are asked to read and seal. */
+export type SaveTasks = {
+  scan(): Uint8Array | undefined
+  measure(): IteratorResult<number, number>
+  read(input: { job: number; keys: DataKeys; requests: readonly PartRequest[] }): Part[]
+  /** Seals those chunks of a job that are `wanted`. */
+  seal(input: { job: number; keys: DataKeys; wanted: readonly boolean[] }): SealedBlock[]
+}
+
+lowerThreadPriority()
+serve((request: ScanRequest): SaveTasks => {
+  const walk = walkSource(request)
+  const [scanned, measured] = [batches(walk), measure(walk)]
+  const idle: PartReader[] = []
+  const holding = new Map<number, PartReader>()
+  return {
+    scan() {
+      const batch = scanned.next().value
+      return batch && handOver(new Uint8Array(batch))
+    },
+    measure: () => measured.next(),
+    read({ job, keys, requests }) {
+      const reader = idle.pop() ?? new PartReader(keys)
+      holding.set(job, reader)
+      return reader.readAll(requests)
+    },
+    seal({ job, keys, wanted }) {
+      const reader = holding.get(job) as PartReader
+      holding.delete(job)
+      idle.push(reader)
+      return sealChunks(
+        keys,
+        reader.chunks.filter((_, at) => wanted[at]),
+      )
+    },
+  }
+})
