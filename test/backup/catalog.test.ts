@@ -1,0 +1,98 @@
+import { readdirSync, rmSync, statSync, truncateSync } from 'node:fs'
+import { join } from 'node:path'
+import { ClassicLevel } from 'classic-level'
+import { expect, test } from 'vitest'
+import { chunkId, seal } from '../../src/backup/format/seal.js'
+import { PackWriter } from '../../src/backup/repository/pack-writer.js'
+import { chunkWalker } from '../../src/backup/repository/walk.js'
+import { fingerprint, noise, writeFiles } from '../support/file-tree.js'
+import { blobOf, flipByte, work } from '../support/holders.js'
+import { KEYS, openOwner } from '../support/repository.js'
+
+const FILES = { 'a/one': noise(50_000, 'one'), 'a/two': noise(50_000, 'two'), three: '3' }
+const idOf = (content: string | Buffer) => chunkId(KEYS, Buffer.from(content))
+
+const eachFile = (harm: (path: string) => void) => (folder: string) => {
+  for (const name of readdirSync(folder)) if (statSync(join(folder, name)).size > 0) harm(join(folder, name))
+}
+
+/** Changes records beneath the catalog's own checks. */
+const eachRecord =
+  (keys: RegExp, change: (value: Buffer) => Buffer | undefined) => async (folder: string) => {
+    const level = new ClassicLevel<string, Buffer>(folder, { valueEncoding: 'buffer' })
+    for (const [key, value] of await level.iterator().all()) {
+      const changed = keys.test(key) ? change(value) : value
+      await (changed ? level.put(key, changed) : level.del(key))
+    }
+    await level.close()
+  }
+const flipLast = (value: Buffer) =>
+  Buffer.concat([value.subarray(0, -1), Buffer.of(value[value.length - 1] ^ 1)])
+
+test.each<[string, (folder: string) => unknown]>([
+  ['deleted', (folder) => rmSync(folder, { recursive: true })],
+  ['damaged in every file', eachFile(flipByte)],
+  ['cut short', eachFile((path) => truncateSync(path, statSync(path).size >> 1))],
+  ['wrong by a bit in every chunk', eachRecord(/^[0-9a-f]{64}$/, flipLast)],
+  ['wrong by a bit in everything else', eachRecord(/\//, flipLast)],
+  ['silently short of chunks', eachRecord(/^[0-9a-f]{64}$/, () => undefined)],
+  ['silently short of packs', eachRecord(/^(pack|table)/, () => undefined)],
+])('a catalog that is %s is rebuilt from the holders', async (_, harm) => {
+  const owner = await openOwner(FILES)
+  await owner.backup()
+  await owner.reopen(() => harm(join(owner.state, 'catalog')))
+  expect(fingerprint((await owner.restore()).copy)).toEqual(fingerprint(owner.source))
+  expect((await owner.backup()).addedBytes).toBeLessThan(2000)
+})
+
+test('with every index lost, the packs alone restore, and the next backup indexes them again', async () => {
+  const owner = await openOwner(FILES)
+  await owner.backup()
+  for (const path of owner.holders[0].files('index')) rmSync(path)
+  await owner.reopen(() => rmSync(owner.state, { recursive: true }))
+  expect(fingerprint((await owner.restore()).copy)).toEqual(fingerprint(owner.source))
+  expect((await owner.backup()).addedBytes).toBeLessThan(2000)
+  const indexed = new Set([...owner.repository.indexes.values()].flat())
+  expect(indexed.size).toBe(owner.holders[0].files('pack').length)
+})
+
+test('a newer snapshot is refused clearly, and one that only claims to be newer is passed over', async () => {
+  const { repository, replicas } = await openOwner()
+  const header = Buffer.from('KITHS\x02')
+  const plant = (bytes: Buffer) => replicas.save(blobOf(bytes, 'snapshot'), bytes, work.signal)
+  await plant(Buffer.concat([header, noise(100)]))
+  expect(await repository.sync(work.signal)).toMatchObject([{ code: 'bad-seal' }])
+  await plant(Buffer.concat([header, ...seal(KEYS, header, Buffer.from('{}'))]))
+  await expect(repository.sync(work.signal)).rejects.toThrow('Upgrade kith')
+})
+
+test('a walk finds every chunk once it is needed, and skips the folders that it has seen', async () => {
+  const owner = await openOwner(FILES)
+  await owner.backup()
+  const stored = [...owner.repository.packs.keys()].flatMap(
+    (pack) => owner.repository.table(pack)?.blocks.flatMap(({ chunks }) => chunks.map(({ id }) => id)) ?? [],
+  )
+  const walk = chunkWalker(owner.repository, work.signal)
+  const visited = async () => {
+    const ids = new Set<string>()
+    await walk(owner.repository.snapshots().reverse()[0], (id) => ids.add(id))
+    return ids
+  }
+  expect(await visited()).toEqual(new Set(stored))
+  expect(await visited()).toHaveProperty('size', 1)
+  writeFiles(owner.source, { four: '4' })
+  await owner.backup()
+  expect(await visited()).toContain(idOf('4'))
+})
+
+test('a chunk that was copied into a second pack is read from whichever is left', async () => {
+  const owner = await openOwner(FILES)
+  await owner.backup()
+  const [{ pack }] = owner.repository.locate(idOf('3'))
+  const writer = new PackWriter(owner.repository, work.signal)
+  await writer.copy(pack, (id) => id !== idOf(FILES['a/two']))
+  await writer.finish()
+  expect(writer.savedBytes).toBeLessThan(51_000)
+  rmSync(owner.holders[0].files('pack').find((path) => path.endsWith(pack)) as string)
+  expect(await owner.restore()).toMatchObject({ files: 2, problems: [{ path: join(owner.source, 'a/two') }] })
+})
