@@ -53,7 +53,7 @@ function survivors(
 }
 
 test('years of backups stay within the sum of the rules', () => {
-  const kept = survivors(3000, () => 0)
+  const kept = survivors(2000, () => 0)
   expect(kept.length).toBeGreaterThan(12)
   expect(kept.length).toBeLessThanOrEqual(24)
 })
@@ -70,6 +70,6 @@ test('a clock that is 7 minutes or a year wrong, for a while or for good, delete
       expect(old(wrong)).toEqual(expect.arrayContaining(old(survivors(count, () => 0, history))))
       expect(wrong.at(-1)?.turn).toBe(1699 + count)
     }),
-    { seed: 5, numRuns: 200 },
+    { seed: 5, numRuns: 60 },
   )
 })

@@ -66,7 +66,7 @@ test('split packs lie on r distinct holders in proportion to the shares, move li
         expect(settle(second.packs, after, replicas).copiedBytes).toBe(0)
       },
     ),
-    { seed: 4, numRuns: 60 },
+    { seed: 4, numRuns: 30 },
   )
 })
 

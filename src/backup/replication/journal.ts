@@ -18,6 +18,11 @@ export class Journal {
     this.#path = path
   }
 
+  /** False when `read` met damage. */
+  get isSound(): boolean {
+    return this.#lines !== undefined
+  }
+
   /** Passes over lines that are torn or damaged. */
   async *read(): AsyncGenerator<unknown> {
     const [heading, ...lines] = ((await ifPresent(readFile(this.#path, 'utf8'))) ?? '').split('\n')

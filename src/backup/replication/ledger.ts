@@ -80,6 +80,8 @@ export class Ledger {
       ledger.sent = facts?.sent ?? ledger.sent
       ledger.inherited ||= facts?.inherited ?? false
     }
+    // With records missing, an unknown snapshot is no sign of another copy of the state folder.
+    if (!ledger.#journal?.isSound) ledger.sent = []
     return ledger
   }
 

@@ -128,9 +128,11 @@ export class ReplicaSet implements Replicas {
   copies(blob: BlobRef): number {
     const entry = this.#links.ledger.get(blob)
     if (!entry || entry.discarded) return 0
+    const neighbours = this.#links.neighbourhood.neighbours()
     let copies = 0
-    for (const { id, state } of this.#links.neighbourhood.neighbours()) {
-      if (state !== 'lost' && entry.on[id] === 'live') copies++
+    for (const holderId in entry.on) {
+      if (entry.on[holderId] !== 'live') continue
+      if (neighbours.some(({ id, state }) => id === holderId && state !== 'lost')) copies++
     }
     return copies
   }

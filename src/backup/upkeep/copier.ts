@@ -127,7 +127,9 @@ export class Copier {
   }
 
   async #fetch(entry: Entry, signal: AbortSignal): Promise<Uint8Array | undefined> {
-    const { replicas, links } = this.#parts
+    const { replicas, repository, links } = this.#parts
+    const cached = entry.kind === 'snapshot' ? repository.snapshotBlob(entry.id) : undefined
+    if (cached) return cached
     if (this.#sourcesOf(entry) === '') return undefined
     try {
       return await replicas.load(entry, undefined, (bytes) => checkHash(entry, bytes), signal)

@@ -77,9 +77,11 @@ export async function reindex(
   const small = indexes.filter(({ sizeBytes }) => sizeBytes < SMALL_INDEX_BYTES)
   const stale = new Set(small.length >= MERGE_FROM ? small : [])
   const unnamed = new Set(staying)
+  const mostCopies = indexes.reduce((most, index) => Math.max(most, replicas.copies(index)), 1)
+  const enough = Math.min(mostCopies, parts.links.neighbourhood.plan().replicas)
   for (const index of indexes) {
     const packs = repository.indexes.get(index.id)
-    if (replicas.copies(index) === 0 || packs?.some((pack) => !staying.has(pack))) stale.add(index)
+    if (replicas.copies(index) < enough || packs?.some((pack) => !staying.has(pack))) stale.add(index)
     if (!stale.has(index)) for (const pack of packs ?? []) unnamed.delete(pack)
   }
   const staleIds = [...stale].map(({ id }) => id)

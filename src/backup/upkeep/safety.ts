@@ -1,6 +1,5 @@
 import { BLOB_KINDS } from '../../storage/blob.js'
 import { summarize } from '../format/snapshot.js'
-import type { Entry } from '../replication/ledger.js'
 import type { Health } from '../vault.js'
 import { rescue } from './deleted.js'
 import { copiesOf, findNeeds, type Needs } from './needs.js'
@@ -24,7 +23,14 @@ export class Safety {
   health(): Health {
     const { ledger, links, repository, replicas } = this.#parts
     const latest = repository.snapshots().at(-1)
-    const key = [ledger.version, replicas.saving.size, links.faults, latest?.id, this.#states()].join()
+    const key = [
+      ledger.version,
+      replicas.saving.size,
+      links.faults,
+      latest?.id,
+      repository.indexes.size,
+      this.#states(),
+    ].join()
     if (this.#health?.key === key) return this.#health.value
     const held = new Map<string, number>()
     let sizeBytes = 0
@@ -39,7 +45,7 @@ export class Safety {
       .map(({ id }) => id)
     const sound = snapshots.length > 0 && broken.length === 0
     const value = {
-      copies: sound ? Math.min(this.#recordCopies(), this.#packCopies(assessment)) : 0,
+      copies: sound ? Math.min(this.#snapshotCopies(), this.#packCopies(assessment)) : 0,
       sizeBytes,
       held,
       snapshots: snapshots.length,
@@ -58,7 +64,7 @@ export class Safety {
     if (current?.circumstances === this.#circumstances()) return
     const snapshots = kept(this.#parts, 'snapshot')
     const unsure = snapshots.some(({ standing }) => standing === 'found')
-    const enough = Math.min(this.#recordCopies(), this.#parts.links.neighbourhood.plan().replicas)
+    const enough = Math.min(this.#snapshotCopies(), this.#parts.links.neighbourhood.plan().replicas)
     if (snapshots.length > 0 && (unsure || this.#packCopies(current) < enough)) await this.walk(signal)
   }
 
@@ -127,29 +133,28 @@ export class Safety {
     return [survey.news, links.faults, links.mends, this.#states()].join()
   }
 
-  /** Of snapshots and indexes. An index with no copy is left out: its packs carry their own tables. */
-  #recordCopies(): number {
+  #snapshotCopies(): number {
     const { replicas } = this.#parts
-    const indexes = kept(this.#parts, 'index').filter((entry) => replicas.copies(entry) > 0)
-    return this.#fewest([...kept(this.#parts, 'snapshot'), ...indexes])
+    return kept(this.#parts, 'snapshot').reduce(
+      (fewest, entry) => Math.min(fewest, replicas.copies(entry)),
+      Infinity,
+    )
   }
 
+  /** A pack counts no more copies than its best index has. With no index at all, its own table stands in. */
   #packCopies(assessment: Assessment | undefined): number {
     const { replicas, repository } = this.#parts
-    const copies = (id: string): number => replicas.copies({ kind: 'pack', id })
+    const indexCopies = new Map<string, number>()
+    for (const [id, packs] of repository.indexes) {
+      const count = replicas.copies({ kind: 'index', id })
+      for (const pack of packs) indexCopies.set(pack, Math.max(count, indexCopies.get(pack) ?? 0))
+    }
+    const copies = (id: string): number =>
+      Math.min(replicas.copies({ kind: 'pack', id }), indexCopies.get(id) || Infinity)
     if (assessment?.unread.length === 0) return copiesOf(assessment, copies)
+    // A snapshot that has not been walked may need packs that no holder has listed.
     const unsure = kept(this.#parts, 'snapshot').some(({ standing }) => standing === 'found')
-    if (!unsure) return this.#fewest(kept(this.#parts, 'pack'))
-    return repository.packs.size === 0
-      ? 0
-      : copiesOf({ groups: [...repository.packs.keys()].map((id) => [id]) }, copies)
-  }
-
-  #fewest(entries: readonly Entry[]): number {
-    const neighbours = this.#parts.links.neighbourhood.neighbours()
-    const counted = new Set(neighbours.flatMap(({ id, state }) => (state === 'lost' ? [] : [id])))
-    const copies = ({ on }: Entry): number =>
-      Object.keys(on).filter((id) => on[id] === 'live' && counted.has(id)).length
-    return entries.reduce((fewest, entry) => Math.min(fewest, copies(entry)), Infinity)
+    const packs = unsure ? [...repository.packs.keys()] : kept(this.#parts, 'pack').map(({ id }) => id)
+    return packs.length === 0 ? 0 : packs.reduce((fewest, id) => Math.min(fewest, copies(id)), Infinity)
   }
 }
