@@ -1,9 +1,9 @@
-import { homedir } from 'node:os'
-import { isAbsolute, join } from 'node:path'
+import { isAbsolute } from 'node:path'
 import { type ZodType, z } from 'zod'
 import type { Entry } from '../backup/vault.js'
 import { KithError } from '../base/errors.js'
 import type { Work } from '../base/work.js'
+import { expandTilde } from '../node/config/values.js'
 import type { Calls, Listings } from '../node/control/api.js'
 
 const PAGE_ENTRIES = 100
@@ -81,7 +81,7 @@ async function folderPage(
 }
 
 function absoluteFolder(typed: string): string {
-  if (typed === '~' || typed.startsWith('~/')) return join(homedir(), typed.slice(1))
-  if (isAbsolute(typed)) return typed
+  const path = expandTilde(typed)
+  if (isAbsolute(path)) return path
   throw new KithError('bad-target', 'Give the full path of a folder, starting with / or ~/.')
 }

@@ -1,8 +1,9 @@
-import { createHash, timingSafeEqual } from 'node:crypto'
+import { createHash, randomBytes, timingSafeEqual } from 'node:crypto'
 import type { IncomingMessage } from 'node:http'
 
 /** Any port, so that an SSH tunnel works. A name that an outsider's DNS points here does not match. */
 const LOOPBACK_HOST = /^(127\.0\.0\.1|localhost|\[::1\])(:\d{1,5})?$/
+const TICKET_LIFE_MS = 60_000
 
 export const PROTECTIVE_HEADERS: Readonly<Record<string, string>> = {
   'content-security-policy':
@@ -17,26 +18,46 @@ export const PROTECTIVE_HEADERS: Readonly<Record<string, string>> = {
 
 export type Admission =
   | { readonly route: string; readonly query: URLSearchParams }
+  | { readonly redirect: string }
   | { readonly status: number; readonly refusal: string }
 
 /**
  * The token is the first part of the path, or a bearer token. It is never a cookie, which a browser would also
  * send to every other port of this machine.
  */
-export function admit({ headers, url = '' }: IncomingMessage, token: string): Admission {
-  if (!LOOPBACK_HOST.test(headers.host ?? '')) {
-    return { status: 403, refusal: 'This page answers only as 127.0.0.1 or localhost.' }
+export class Guard {
+  readonly token: string = newSecret()
+  #ticket: { path: string; expiresMs: number } | undefined
+
+  /** A path that leads to the page once. It is for a browser's command line, which every user can read. */
+  issueTicket(): string {
+    this.#ticket = { path: `/${newSecret()}`, expiresMs: performance.now() + TICKET_LIFE_MS }
+    return this.#ticket.path
   }
-  if (headers.origin !== undefined && headers.origin !== `http://${headers.host}`) {
-    return { status: 403, refusal: 'This page answers no other site.' }
+
+  admit({ headers, url = '' }: IncomingMessage): Admission {
+    if (!LOOPBACK_HOST.test(headers.host ?? '')) {
+      return { status: 403, refusal: 'This page answers only as 127.0.0.1 or localhost.' }
+    }
+    if (headers.origin !== undefined && headers.origin !== `http://${headers.host}`) {
+      return { status: 403, refusal: 'This page answers no other site.' }
+    }
+    const root = `/${this.token}/`
+    if (this.#ticket && sameSecret(url, this.#ticket.path) && performance.now() < this.#ticket.expiresMs) {
+      this.#ticket = undefined
+      return { redirect: root }
+    }
+    const [path] = url.split('?')
+    const query = new URLSearchParams(url.slice(path.length))
+    if (sameSecret(path.slice(0, root.length), root)) return { route: path.slice(root.length), query }
+    if (sameSecret(headers.authorization ?? '', `Bearer ${this.token}`))
+      return { route: path.slice(1), query }
+    return { status: 401, refusal: 'This address has no valid token. Run `kith ui` for one that has.' }
   }
-  const [, path, search] = /^\/?([^?]*)(.*)$/s.exec(url) as RegExpExecArray
-  const query = new URLSearchParams(search)
-  if (sameSecret(path.slice(0, token.length + 1), `${token}/`)) {
-    return { route: path.slice(token.length + 1), query }
-  }
-  if (sameSecret(headers.authorization ?? '', `Bearer ${token}`)) return { route: path, query }
-  return { status: 401, refusal: 'This address has no valid token. Run `kith ui` for one that has.' }
+}
+
+function newSecret(): string {
+  return randomBytes(24).toString('base64url')
 }
 
 function sameSecret(given: string, secret: string): boolean {

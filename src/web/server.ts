@@ -1,4 +1,3 @@
-import { randomBytes } from 'node:crypto'
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Vault } from '../backup/vault.js'
 import { codeOf, KithError, messageOf } from '../base/errors.js'
@@ -8,7 +7,7 @@ import { sendText, serveHttp } from '../node/http.js'
 import { ACTIONS, type Action } from './actions.js'
 import { findAsset } from './assets.js'
 import { sendDownload } from './download.js'
-import { admit, PROTECTIVE_HEADERS } from './guard.js'
+import { Guard, PROTECTIVE_HEADERS } from './guard.js'
 
 const MAX_BODY_BYTES = 256 * 1024
 
@@ -24,15 +23,17 @@ export interface StatusPageParts {
 export async function serveStatusPage(
   parts: StatusPageParts,
 ): Promise<{ url: string; stop(): Promise<void> }> {
-  const token = randomBytes(24).toString('base64url')
+  const guard = new Guard()
   const stopping = new AbortController()
   const address = { host: '127.0.0.1', port: parts.port, setting: 'uiPort' }
 
   const service = await serveHttp(address, async (request, response) => {
     for (const [name, value] of Object.entries(PROTECTIVE_HEADERS)) response.setHeader(name, value)
-    const admission = admit(request, token)
+    const admission = guard.admit(request)
     if ('refusal' in admission) return sendText(response, admission.status, `${admission.refusal}\n`)
+    if ('redirect' in admission) return void response.writeHead(303, { location: admission.redirect }).end()
     const { route, query } = admission
+    if (route === 'ticket' && request.method === 'POST') return sendText(response, 200, guard.issueTicket())
     const leaving = new AbortController()
     response.on('close', () => leaving.abort())
     try {
@@ -50,7 +51,7 @@ export async function serveStatusPage(
   })
 
   return {
-    url: `http://${address.host}:${service.port}/${token}/`,
+    url: `http://${address.host}:${service.port}/${guard.token}/`,
     stop: () => {
       stopping.abort()
       return service.stop()

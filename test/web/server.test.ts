@@ -45,6 +45,14 @@ describe('who is let in', () => {
     expect((await send('')).status).toBe(200)
   })
 
+  test('a ticket leads to the page once, and only the token gets one', async () => {
+    const { send, url } = await serve()
+    expect((await send('/ticket', { body: '' })).status).toBe(401)
+    const ticket = (await send('ticket', { body: '' })).text
+    expect((await send(ticket)).headers.location).toBe(url.pathname)
+    expect((await send(ticket)).status).toBe(401)
+  })
+
   test('metrics take it as a bearer token', async () => {
     const { send, token } = await serve()
     const as = (bearer) => send('/metrics', { headers: { authorization: `Bearer ${bearer}` } })

@@ -16,10 +16,8 @@ export function fromNow(time: string): string {
   return aheadMs > 0 ? `in ${span}` : `${span} ago`
 }
 
-/** A file system can hold times that a Date cannot: those are shown as they came. */
 export function dateAndTime(time: string): string {
-  const ms = Date.parse(time)
-  return Number.isNaN(ms) ? time : DATE.format(ms)
+  return DATE.format(new Date(time))
 }
 
 export function percent(part: number, whole: number): string {
