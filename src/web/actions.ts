@@ -3,8 +3,8 @@ import { type ZodType, z } from 'zod'
 import type { Entry } from '../backup/vault.js'
 import { KithError } from '../base/errors.js'
 import type { Work } from '../base/work.js'
-import { anyPath } from '../node/config/values.js'
 import type { Calls, Listings } from '../node/control/api.js'
+import { expandTilde } from '../node/home.js'
 
 const PAGE_ENTRIES = 100
 
@@ -81,7 +81,7 @@ async function folderPage(
 }
 
 function absoluteFolder(typed: string): string {
-  const path = anyPath(typed)
+  const path = expandTilde(typed)
   if (isAbsolute(path)) return path
   throw new KithError('bad-target', 'Give the full path of a folder, starting with / or ~/.')
 }

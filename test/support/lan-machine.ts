@@ -2,10 +2,9 @@ import { once } from 'node:events'
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { setTimeout as delay } from 'node:timers/promises'
-import { fileURLToPath } from 'node:url'
+import { MAIN } from './kith.js'
 import type { Host } from './namespaces.js'
 
-const MAIN = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url))
 const MAX_LOG_CHARACTERS = 100_000
 
 /** kith on a host in a namespace, used through its command line with every default. */
