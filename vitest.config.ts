@@ -8,7 +8,7 @@ export default defineConfig(({ mode }) => ({
     include: [APART.includes(mode) ? `test/${mode}/*.test.ts` : 'test/**/*.test.ts'],
     exclude: APART.filter((name) => name !== mode).map((name) => `test/${name}/**`),
     // Limits that only catch a hang: no test measures time.
-    testTimeout: 120_000,
+    testTimeout: APART.includes(mode) ? 300_000 : 120_000,
     hookTimeout: 120_000,
     // Most files wait on daemons and disks, so more run at once than there are cores.
     maxWorkers: 3,
