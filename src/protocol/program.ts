@@ -10,6 +10,8 @@ export interface Post {
   readonly message: Message
 }
 
+export const SILENCE: readonly Post[] = []
+
 export interface Outbox {
   /** At most one a port. */
   readonly posts: readonly Post[]

@@ -1,5 +1,5 @@
 import { messageBits } from '../protocol/message.js'
-import type { Post, Rounds } from '../protocol/program.js'
+import { type Post, type Rounds, SILENCE } from '../protocol/program.js'
 
 export interface Cost {
   rounds: number
@@ -7,8 +7,6 @@ export interface Cost {
   bits: number
   maxMessageBits: number
 }
-
-const NO_POSTS: readonly Post[] = []
 
 /**
  * What the daemons' synchronizer does, in memory. `links[node]` lists its neighbours by rising index.
@@ -40,7 +38,7 @@ export function runInLockstep<Result>(
       wakeRound[node] = cost.rounds + 1
     }
     for (const node of awake) {
-      const posts = inboxes[node] ?? NO_POSTS
+      const posts = inboxes[node] ?? SILENCE
       inboxes[node] = undefined
       if (finished[node]) continue
       const step = programs[node].next({ posts, quiet, flags: raised })

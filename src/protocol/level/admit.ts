@@ -1,8 +1,8 @@
 import { augment, emptyMatching, type Matching, total } from '../matching/augment.js'
 import type { Rounds } from '../program.js'
-import { auction } from './auction.js'
+import { auction } from './auction/auction.js'
 import { type Backups, demandOf, type Site } from './site.js'
-import { anywhere, heard, poll } from './talk.js'
+import { anywhere, heard, poll, sizeClasses } from './talk.js'
 import { claim, copyOf, largestFirst, restore, trimmed, withdraw } from './transfer.js'
 
 /** A placement within every limit, not yet balanced. */
@@ -15,6 +15,8 @@ export interface Admission {
 
 /** So many turns in a row that complete no copy end the search for one. */
 const FRUITLESS_TURNS = 8
+const ALL = Infinity
+const MAX_PARKED_COPIES = 64
 const GAINED = 1
 const PARTLY_GAINED = 2
 
@@ -25,16 +27,15 @@ const PARTLY_GAINED = 2
  */
 export function* admit(site: Site, expected: number): Rounds<Admission> {
   const atOnce = new Ledger(site, expected)
-  const all = site.census.nodes + Math.max(site.whole?.copies ?? 0, site.split?.copies ?? 0)
-  yield* atOnce.keepWhole(all)
-  yield* atOnce.addWhole(all, false)
-  yield* atOnce.keepSplit(all, true)
-  yield* atOnce.pour(all, true)
-  if (!(yield* anywhere(atOnce.lacks(all)))) return { whole: atOnce.whole, split: atOnce.split, tight: false }
+  yield* atOnce.keepWhole(ALL)
+  yield* atOnce.addWhole(ALL, false)
+  yield* atOnce.keepSplit(ALL, true)
+  yield* atOnce.pour(ALL, true)
+  if (!(yield* anywhere(atOnce.lacks(ALL)))) return { whole: atOnce.whole, split: atOnce.split, tight: false }
 
   const ledger = new Ledger(site, expected)
-  for (let tier = 1; tier <= 2 * site.census.nodes; tier++) {
-    if (!(yield* anywhere(ledger.lacks(all) && !ledger.lacks(tier - 1)))) break
+  for (let tier = 1; tier <= site.census.nodes + MAX_PARKED_COPIES; tier++) {
+    if (!(yield* anywhere(ledger.lacks(ALL) && !ledger.lacks(tier - 1)))) break
     yield* ledger.keepWhole(tier)
     yield* ledger.keepSplit(tier, !ledger.lacks(tier - 1))
     yield* ledger.addSplit(tier, ledger.hadSplit(tier))
@@ -95,9 +96,14 @@ class Ledger {
     const splitLoad = Math.max(this.expected, total(site.split?.placed.held ?? []))
     const comfort = Math.min(capacity, site.disk.room - splitLoad) - total(pending)
     const terms = { demand: due(whole, tier), capacity, comfort, random: site.random }
-    if ((yield* auction(site, whole, this.whole, terms)) || !mayEvict) return
-    if (yield* auction(site, whole, this.whole, { ...terms, evictions: 'few' })) return
-    yield* auction(site, whole, this.whole, terms)
+    const start = copyOf(this.whole)
+    // Large backups first is how all may fit. If they do not, small ones first leaves fewer owners out.
+    for (const smallFirst of [false, true]) {
+      restore(this.whole, start)
+      if ((yield* auction(site, whole, this.whole, { ...terms, smallFirst })) || !mayEvict) return
+      if (yield* auction(site, whole, this.whole, { ...terms, smallFirst, evictions: 'few' })) return
+    }
+    yield* auction(site, whole, this.whole, { ...terms, smallFirst: true })
   }
 
   *keepSplit(tier: number, asks: boolean): Rounds<void> {
@@ -135,7 +141,9 @@ class Ledger {
     let mayTry = waiting
     for (let turn = 0, fruitless = 0; turn <= census.nodes && fruitless < FRUITLESS_TURNS; turn++) {
       const saved = copyOf(this.split)
-      yield* this.pour(tier, mayTry)
+      // Small backups go first, so that one of a wild size cannot crowd out all the others.
+      const turns = turn === 0 ? yield* sizeClasses(waiting ? split.size : 0, census) : [mayTry]
+      for (const mine of turns) yield* this.pour(tier, mine)
       const placed = total(this.split.shares)
       const complete = placed === after
       const flags = yield* poll(mayTry && placed > before ? (complete ? GAINED : PARTLY_GAINED) : 0)

@@ -1,5 +1,5 @@
 import { augment, total } from '../matching/augment.js'
-import type { Decision, Rounds, View } from '../program.js'
+import type { Decision, Machine, Rounds, View } from '../program.js'
 import { seededRandom } from '../random.js'
 import { admit } from './admit.js'
 import { findLevels } from './find-levels.js'
@@ -7,7 +7,7 @@ import { demandOf, greet, inUnitsOfSize, type Site } from './site.js'
 import { spread } from './spread.js'
 import { balanceWhole } from './squeeze.js'
 import { anywhere } from './talk.js'
-import { copyOf, restore, shed } from './transfer.js'
+import { copyOf, restore, shed, trimmed } from './transfer.js'
 
 /** Each pass but the last adds a copy or lowers a fill. */
 const MAX_PASSES = 12
@@ -28,7 +28,13 @@ export function* level(view: View): Rounds<Decision> {
     shares = units ? outcome.shares.map((copies) => copies * view.self.size) : outcome.shares
     if (!outcome.tight || !(yield* anywhere(shares.some((share, port) => share !== before[port])))) break
   }
-  return { shares }
+  return { shares: completeCopies(shares, view.self) }
+}
+
+/** Changes nothing unless a holder went back on the room that it announced. */
+function completeCopies(shares: number[], { size, parked }: Machine): number[] {
+  const excess = size && (total(shares) + parked) % size
+  return excess > 0 ? trimmed(shares, Math.max(0, total(shares) - excess)) : shares
 }
 
 /** Whole backups go first, and split ones fill in around them. */

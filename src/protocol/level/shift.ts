@@ -1,56 +1,58 @@
 import { type Matching, total } from '../matching/augment.js'
-import type { Post, Rounds } from '../program.js'
+import { type Post, type Rounds, SILENCE } from '../program.js'
+import { fillAt, rungOf } from './ladder.js'
 import type { Backups, Disk, Site } from './site.js'
-import { heard, SILENCE } from './talk.js'
-import { wideRatio } from './tolerance.js'
-
-/** Beside its load, a holder tells an owner whether the move in or out that it could make is welcome. */
-const NO = 0
-const WELCOME = 1
+import { heard, highest } from './talk.js'
+import { largestFirst } from './transfer.js'
 
 /** Far above what is needed: each step lowers the fullest holder that any move can lower. */
 const MAX_STEPS = 1000
 
+/** What an owner has heard from its holders, by port. */
+interface Outlook {
+  readonly loads: number[]
+  /** Of a holder that has a copy: it is worth shipping elsewhere. Of another: there is room for one. */
+  readonly welcome: boolean[]
+}
+
 interface Move {
   readonly from: number
   readonly to: number
-  /** How much fuller than the new holder the old one must be. */
-  readonly ratio: number
+  readonly shipped: boolean
 }
 
 /**
  * Moves whole copies to emptier holders until no single move helps, many in each step of four rounds.
- * Copies that are not shipped yet move first, and for any gain. Then the others may, for a wide one.
+ * Copies that are not shipped yet move first, and for any gain. A shipped one moves only off a holder that is
+ * about half as full as the fullest or more, and to one that will be about half as full or less.
  */
 export function* shift(site: Site, backups: Backups, matching: Matching, disk: Disk): Rounds<void> {
   const { shares, held } = matching
   const { size, sizes, usable } = backups
-  const loads = shares.map(() => 0)
-  const welcome = shares.map(() => false)
-  let [changed, refused, shippedToo] = [true, false, site.fresh]
+  const outlook = { loads: shares.map(() => 0), welcome: shares.map(() => false) }
+  let fullest = Infinity
+  let [changed, refused] = [true, false]
   for (let step = 0; step < MAX_STEPS; step++) {
-    const news = yield { posts: changed ? advertise(site, backups, held, disk) : SILENCE }
+    const leastToShip = leastWorthShipping(site, held, disk, fullest)
+    const news = yield { posts: advertise(sizes, held, disk, leastToShip, changed) }
     for (const { port, message } of heard(news, 2, (port) => usable[port])) {
-      loads[port] = message[0]
-      welcome[port] = message[1] !== NO
+      outlook.loads[port] = message[0]
+      outlook.welcome[port] = message[1] > 0
     }
     changed = false
 
-    const move = chooseMove(site, backups, shares, { loads, welcome, shippedToo, refused })
-    const asked = yield { posts: move ? ask(site, move, loads) : SILENCE }
+    const move = chooseMove(site, backups, shares, outlook, refused)
+    const asked = yield { posts: move ? ask(site, move, outlook) : SILENCE }
     if (asked.quiet) {
-      if (shippedToo) return
-      shippedToo = true
+      if (site.fresh) return
+      const before = fullest
+      fullest = fillAt(yield* highest(rungOf(fillOf(disk, total(held)))))
+      if (fullest === before) return
       continue
     }
 
-    const granted = grant(
-      site,
-      heard(asked, 5, (port) => sizes[port] > 0),
-      sizes,
-      held,
-      disk,
-    )
+    const requests = heard(asked, 5, (port) => sizes[port] > 0)
+    const granted = grant(site, requests, sizes, held, disk)
     const answers = yield { posts: granted.map((port) => ({ port, message: [] })) }
     const grants = heard(answers, 0, (port) => port === move?.from || port === move?.to)
     refused = !!move && grants.length < 2
@@ -64,17 +66,40 @@ export function* shift(site: Site, backups: Backups, matching: Matching, disk: D
   }
 }
 
-function advertise({ tolerance }: Site, { sizes }: Backups, held: readonly number[], disk: Disk): Post[] {
+/** The fill of a disk as far as whole backups matter: 0 when it has none. */
+export function fillOf({ fixed, offer }: Disk, load: number): number {
+  return load && (fixed + load) / offer
+}
+
+/** How much fuller than the new holder the old one must be. */
+function ratioFor({ tolerance }: Site, shipped: boolean): number {
+  return shipped ? 1 + 10 * tolerance : 1
+}
+
+/** The size from which a holder would have its copies shipped elsewhere. */
+function leastWorthShipping(site: Site, held: readonly number[], disk: Disk, fullest: number): number {
   const load = total(held)
-  const largest = held.reduce((most, size) => Math.max(most, size), 0)
+  if (load === 0 || fillOf(disk, load) * ratioFor(site, true) < fullest) return Infinity
   // Next to one large backup, the small ones make no difference worth shipping them for.
-  const crowded = disk.fixed + load > (1 + tolerance) * (disk.fixed + largest)
+  const largest = held.reduce((most, size) => Math.max(most, size))
+  return fillOf(disk, load) > (1 + site.tolerance) * fillOf(disk, largest) ? 1 : largest
+}
+
+function advertise(
+  sizes: readonly number[],
+  held: readonly number[],
+  disk: Disk,
+  leastToShip: number,
+  toAll: boolean,
+): Post[] {
+  const load = total(held)
   const shown = shownLoad(disk, load)
+  const messages = [0, 1].map((welcome) => [shown, welcome])
   const posts: Post[] = []
   for (let port = 0; port < sizes.length; port++) {
-    if (sizes[port] === 0) continue
-    const may = held[port] > 0 ? crowded || held[port] === largest : sizes[port] <= disk.room - load
-    posts.push({ port, message: [shown, may ? WELCOME : NO] })
+    if (held[port] > 0) posts.push({ port, message: messages[+(held[port] >= leastToShip)] })
+    else if (toAll && sizes[port] > 0)
+      posts.push({ port, message: messages[+(sizes[port] <= disk.room - load)] })
   }
   return posts
 }
@@ -87,33 +112,31 @@ function chooseMove(
   site: Site,
   { size, placed }: Backups,
   shares: readonly number[],
-  known: { loads: number[]; welcome: boolean[]; shippedToo: boolean; refused: boolean },
+  { loads, welcome }: Outlook,
+  refused: boolean,
 ): Move | undefined {
-  const { loads, welcome } = known
-  const fillOf = (port: number, more: number): number => (loads[port] + more) / site.disks[port].offer
-  const holders = [...shares.keys()].filter((port) => shares[port] > 0)
-  for (const from of holders.sort((a, b) => fillOf(b, 0) - fillOf(a, 0))) {
+  const fillWith = (port: number, more: number): number => (loads[port] + more) / site.disks[port].offer
+  const holders = largestFirst(shares).sort((a, b) => fillWith(b, 0) - fillWith(a, 0))
+  for (const from of holders) {
     let best: Move | undefined
-    let bestRank = Infinity
+    let bestGain = 0
     for (let to = 0; to < shares.length; to++) {
-      if (shares[to] > 0 || !welcome[to]) continue
-      const free = placed.shares[to] >= placed.shares[from]
-      if (!free && !(known.shippedToo && welcome[from])) continue
-      const ratio = free ? 1 : wideRatio(site)
-      const gain = fillOf(from, 0) - ratio * fillOf(to, size)
-      // Whoever was refused had rivals for the emptiest holder, and leaves the choice to chance.
-      const rank =
-        gain > 0 ? -gain * (known.refused ? site.random() : 1 + site.random() * 2 ** -20) : Infinity
-      if (rank < bestRank) [best, bestRank] = [{ from, to, ratio }, rank]
+      const shipped = placed.shares[to] < placed.shares[from]
+      if (shares[to] > 0 || !welcome[to] || (shipped && !welcome[from])) continue
+      const gain = fillWith(from, 0) - ratioFor(site, shipped) * fillWith(to, size)
+      if (gain <= 0) continue
+      // Whoever was refused had rivals for the emptiest holder, and leaves more to chance.
+      const drawn = gain * (1 - site.random() * (refused ? 1 : 2 ** -20))
+      if (drawn > bestGain) [best, bestGain] = [{ from, to, shipped }, drawn]
     }
     if (best) return best
   }
   return undefined
 }
 
-/** Both holders hear the same: the load and offer of the old one, then of the new one, and whether it is shipped. */
-function ask({ disks }: Site, { from, to, ratio }: Move, loads: readonly number[]): Post[] {
-  const message = [loads[from], disks[from].offer, loads[to], disks[to].offer, ratio > 1 ? 1 : 0]
+/** Both holders hear the same: the load and offer of the old one, then those of the new one. */
+function ask({ disks }: Site, { from, to, shipped }: Move, { loads }: Outlook): Post[] {
+  const message = [loads[from], disks[from].offer, loads[to], disks[to].offer, +shipped]
   return [from, to].map((port) => ({ port, message }))
 }
 
@@ -128,25 +151,22 @@ function grant(
   held: readonly number[],
   disk: Disk,
 ): number[] {
-  const urgency = ({ message }: Post): number => message[0] / (message[1] || 1)
-  const ordered = requests.toSorted((a, b) => urgency(b) - urgency(a) || sizes[b.port] - sizes[a.port])
+  const oldFill = ({ message }: Post): number => message[0] / (message[1] || 1)
+  const ordered = requests.toSorted((a, b) => oldFill(b) - oldFill(a) || sizes[b.port] - sizes[a.port])
   // Any grant may come to nothing, so those who leave make no room for those who come.
-  let staying = total(held)
-  let atMost = staying
+  let atLeast = total(held)
+  let atMost = atLeast
   const granted: number[] = []
   for (const request of ordered) {
     const { port, message } = request
     const size = sizes[port]
-    const ratio = message[4] ? wideRatio(site) : 1
+    const ratio = ratioFor(site, message[4] > 0)
     if (held[port] > 0) {
-      if (shownLoad(disk, staying) / disk.offer <= ratio * ((message[2] + size) / message[3])) continue
-      staying -= size
+      if (shownLoad(disk, atLeast) / disk.offer <= ratio * ((message[2] + size) / message[3])) continue
+      atLeast -= size
     } else {
-      if (
-        size > disk.room - atMost ||
-        urgency(request) <= ratio * ((shownLoad(disk, atMost) + size) / disk.offer)
-      )
-        continue
+      const newFill = (shownLoad(disk, atMost) + size) / disk.offer
+      if (size > disk.room - atMost || oldFill(request) <= ratio * newFill) continue
       atMost += size
     }
     granted.push(port)

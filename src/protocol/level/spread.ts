@@ -3,8 +3,7 @@ import type { Rounds } from '../program.js'
 import { findLevels, type Levels } from './find-levels.js'
 import { fillAt, rungOf } from './ladder.js'
 import { type Backups, type Disk, roomAt, type Site } from './site.js'
-import { highest } from './talk.js'
-import { wideRatio } from './tolerance.js'
+import { highest, sizeClasses } from './talk.js'
 import { copyOf, shed, withdraw } from './transfer.js'
 
 /** Places `demand` of each split backup, which is known to fit, and returns this node's shares. */
@@ -20,15 +19,22 @@ function* placeAnew(site: Site, backups: Backups, demand: number, levels: Levels
   const bounds = {
     demand: demand - total(pinned.shares),
     edgeCapacity: (port: number): number => (open.shares[port] ? backups.size : 0),
-    maxLength: Infinity,
+    // Where single units count, nobody takes its last one before all have the others.
+    capacity: most - least > 1 ? most : least,
   }
-  // Where single units count, nobody takes its last one before all have the others.
-  yield* augment(site, matching, { ...bounds, capacity: most - least > 1 ? most : least })
-  yield* augment(site, matching, { ...bounds, capacity: most })
+  // Large backups take whole holders, and small ones the gaps, so that each has few holders.
+  for (const mine of (yield* sizeClasses(bounds.demand > 0 ? backups.size : 0, site.census)).reverse()) {
+    yield* augment(site, matching, { ...bounds, demand: mine ? bounds.demand : 0, maxLength: 1 })
+  }
+  yield* augment(site, matching, { ...bounds, maxLength: Infinity })
+  yield* augment(site, matching, { ...bounds, capacity: most, maxLength: Infinity })
   return matching.shares.map((share, port) => share + pinned.shares[port])
 }
 
-/** Sheds what lies above each holder's ceiling, and finds room for that and for what is new. */
+/**
+ * Sheds what lies above the ceiling, and finds room for that and for what is new. Bytes that stay where they
+ * are cost nothing, so they take no part until nothing else helps.
+ */
 function* keepPlaced(
   site: Site,
   backups: Backups,
@@ -37,14 +43,12 @@ function* keepPlaced(
   level: number,
 ): Rounds<number[]> {
   const fill = level > 0 ? (disk.fixed + level) / disk.offer : 0
-  const fullest = fillAt(yield* highest(rungOf(fill)))
-  const upTo = (limit: number): number => Math.max(level, roomAt(disk, limit))
-  const ratio = 1 + site.tolerance
-  const ceiling = upTo(Math.min(fill * wideRatio(site), Math.max(fill, fullest) * ratio))
-
+  const fullest = Math.max(fill, fillAt(yield* highest(rungOf(fill))))
+  const ceiling = Math.max(level, roomAt(disk, fullest * (1 + site.tolerance)))
   const kept = copyOf(backups.placed)
   yield* withdraw(kept, demand)
   yield* shed(kept, ceiling)
+
   const added = emptyMatching({ links: site.disks })
   const add = (capacity: number, mayUse: (port: number) => boolean): Rounds<unknown> =>
     augment(site, added, {
@@ -53,9 +57,11 @@ function* keepPlaced(
       capacity: capacity - total(kept.held),
       maxLength: Infinity,
     })
+  const upTo = (ratio: number): number => Math.min(ceiling, Math.max(level, roomAt(disk, ratio * fill)))
   const usable = (port: number): boolean => backups.usable[port]
-  yield* add(upTo(fill * (1 + site.tolerance / 2)), (port) => backups.placed.shares[port] > 0)
-  yield* add(level, usable)
+  // A backup grows on the holders that it has, and otherwise where the fill is least above the level.
+  yield* add(upTo(1 + site.tolerance / 2), (port) => backups.placed.shares[port] > 0)
+  for (const ratio of [1, 1 + site.tolerance, 1.5, 3]) yield* add(upTo(ratio), usable)
   yield* add(ceiling, usable)
 
   const sum = (end: keyof Matching): number[] => kept[end].map((amount, port) => amount + added[end][port])

@@ -1,13 +1,15 @@
 import { type Matching, total } from '../matching/augment.js'
 import type { Rounds } from '../program.js'
-import { seededRandom } from '../random.js'
-import { auction, K, type Terms } from './auction.js'
+import { type Random, seededRandom } from '../random.js'
+import { auction } from './auction/auction.js'
 import { fillAt, rungOf } from './ladder.js'
-import { shift } from './shift.js'
+import { fillOf, shift } from './shift.js'
 import { type Backups, type Disk, roomAt, type Site } from './site.js'
-import { heard, highest } from './talk.js'
+import { anywhere, heard, highest } from './talk.js'
+import { largestFirst } from './transfer.js'
 
-const FINEST_STEP = 0.01
+const COARSE_STEP = 0.1
+const FINE_STEP = 0.01
 /** Far above what is needed: each squeeze takes a step off the fullest holder. */
 const MAX_SQUEEZES = 100
 
@@ -16,66 +18,60 @@ const MAX_SQUEEZES = 100
  * so a later run from this placement fails in the same way, and moves nothing.
  */
 export function* balanceWhole(site: Site, backups: Backups, matching: Matching, disk: Disk): Rounds<void> {
+  function* squeeze(step: number, evictions: 'few' | 'any', random: Random): Rounds<boolean> {
+    const load = total(matching.held)
+    const fill = fillOf(disk, load)
+    const { forced, least } = yield* unavoidable(site, backups, matching)
+    // A holder that nothing can relieve must not hide the others. Where bytes are shipped already, one
+    // that has a large backup does hide them: moving theirs would not make the fullest any emptier.
+    const settled = forced || (evictions === 'any' && fill <= least * (1 + FINE_STEP))
+    const fullest = yield* highest(settled ? 0 : rungOf(fill))
+    if (fullest === 0) return false
+    const target = fillAt(fullest) / (1 + step)
+    if (yield* anywhere(!settled && least > target)) return false
+    const capacity = roomAt(disk, target)
+    const closed = settled && load > capacity
+    return yield* auction(site, backups, matching, {
+      demand: total(matching.shares),
+      capacity,
+      closed,
+      evictions,
+      random,
+    })
+  }
+
   yield* shift(site, backups, matching, disk)
   if (site.fresh) {
-    let moved = false
-    for (let step = K.s0, count = 0; step >= FINEST_STEP && count < MAX_SQUEEZES; count++) {
-      const outcome = yield* squeeze(site, backups, matching, disk, step, {
-        evictions: 'any',
-        random: site.random,
-      })
-      if (outcome === 'optimal' && step < 2 * FINEST_STEP) break
-      if (outcome === 'lowered') moved = true
-      else step /= K.div
+    let lowered = 0
+    for (const step of [COARSE_STEP, FINE_STEP]) {
+      while (lowered < MAX_SQUEEZES && (yield* squeeze(step, 'any', site.random))) lowered++
     }
-    if (moved) yield* shift(site, backups, matching, disk)
+    if (lowered > 0) yield* shift(site, backups, matching, disk)
   }
-  const step = Math.max(FINEST_STEP, site.tolerance)
-  for (let count = 0; count < MAX_SQUEEZES; count++) {
-    const manner = { evictions: 'few', random: seededRandom(0, site.id) } as const
-    if ((yield* squeeze(site, backups, matching, disk, step, manner)) !== 'lowered') return
+  const step = Math.max(FINE_STEP, site.tolerance)
+  for (let lowered = 0; lowered < MAX_SQUEEZES; lowered++) {
+    if (!(yield* squeeze(step, 'few', seededRandom(0, site.id)))) return
     yield* shift(site, backups, matching, disk)
   }
 }
 
-/** Tries to bring all holders a step below the fullest, but for those that no placement could. */
-function* squeeze(
-  site: Site,
-  backups: Backups,
-  matching: Matching,
-  disk: Disk,
-  step: number,
-  manner: Pick<Terms, 'evictions' | 'random'>,
-): Rounds<'lowered' | 'stuck' | 'optimal'> {
-  const load = total(matching.held)
-  const fill = load && (disk.fixed + load) / disk.offer
-  const settled =
-    fill <=
-    (yield* unavoidableFill(site, backups, matching, disk)) *
-      (1 + (manner.evictions === 'few' ? step : FINEST_STEP))
-  const fullest = yield* highest(settled ? 0 : rungOf(fill))
-  if (fullest === 0) return 'optimal'
-  const capacity = roomAt(disk, fillAt(fullest) / (1 + step))
-  const terms = { ...manner, demand: total(matching.shares), capacity, closed: settled && load > capacity }
-  return (yield* auction(site, backups, matching, terms)) ? 'lowered' : 'stuck'
-}
-
-/** One round: a fill that some holder has in every placement, on account of the backups held here. */
-function* unavoidableFill(
-  site: Site,
+/**
+ * One round, in which a holder learns about the backups that it has: whether none has anywhere else to go,
+ * and a fill that some holder has on their account in every placement.
+ */
+function* unavoidable(
+  { disks }: Site,
   { size, usable }: Backups,
   { shares, held }: Matching,
-  disk: Disk,
-): Rounds<number> {
-  const holders = [...shares.keys()].filter((port) => shares[port] > 0)
-  const alone = site.disks.filter((_, port) => usable[port]).map(({ fixed, offer }) => (fixed + size) / offer)
-  const best = alone.sort((a, b) => a - b)[holders.length - 1] ?? 0
-  const message = [rungOf(best), alone.length > holders.length ? 0 : 1]
+): Rounds<{ forced: boolean; least: number }> {
+  const holders = largestFirst(shares)
+  const alone = disks.filter((_, port) => usable[port]).map((disk) => fillOf(disk, size))
+  const least = alone.sort((a, b) => a - b)[holders.length - 1] ?? 0
+  const message = [rungOf(least), +(alone.length > holders.length)]
   const inbox = yield { posts: holders.map((port) => ({ port, message })) }
-  let [fill, forcedLoad] = [0, 0]
-  for (const { port, message } of heard(inbox, 2, (port) => held[port] > 0)) {
-    fill = Math.max(fill, fillAt(message[0]))
-    if (message[1]) forcedLoad += held[port]
+  const told = heard(inbox, 2, (port) => held[port] > 0)
+  return {
+    forced: told.every(({ message }) => message[1] === 0),
+    least: told.reduce((most, { message }) => Math.max(most, fillAt(message[0])), 0),
   }
-  return Math.max(fill, forcedLoad && (disk.fixed + forcedLoad) / disk.offer)
 }

@@ -1,6 +1,5 @@
-import { type Inbox, Misconduct, type Post, type Rounds } from '../program.js'
-
-export const SILENCE: readonly Post[] = []
+import type { Census } from '../census.js'
+import { type Inbox, Misconduct, type Post, type Rounds, SILENCE } from '../program.js'
 
 /** The messages of a round, each checked to have `length` numbers and to come from a port that may speak. */
 export function heard(inbox: Inbox, length: number, maySpeak: (port: number) => boolean): readonly Post[] {
@@ -32,4 +31,16 @@ export function* highest(rung: number): Rounds<number> {
     found += scale * (31 - Math.clz32(digits))
   }
   return found
+}
+
+/**
+ * One round. Sizes fall into 30 classes, one a doubling, down from the largest. For each class that occurs
+ * anywhere, the smallest first: whether this size is in it. A size of 0 is in none.
+ */
+export function* sizeClasses(size: number, { largestSize }: Census): Rounds<boolean[]> {
+  let own = size > 0 ? 1 << 29 : 0
+  for (let bound = largestSize / 2; own > 1 && size <= bound; bound /= 2) own >>= 1
+  const occurring = yield* poll(own)
+  const classes = Array.from({ length: 30 }, (_, index) => 1 << index)
+  return classes.filter((bit) => occurring & bit).map((bit) => bit === own)
 }

@@ -1,4 +1,4 @@
-import { Misconduct, type Post, type Rounds, type View } from '../program.js'
+import { Misconduct, type Post, type Rounds, SILENCE, type View } from '../program.js'
 import { Side } from './side.js'
 
 /** One node's part of a matching. Both ends of an edge hold the same amount for it. */
@@ -65,56 +65,58 @@ function* phase(
   bounds: Bounds,
   longest: number,
 ): Rounds<{ flags: number; reached: Reached }> {
-  let posts: Post[] = []
-  // Client and server share the link, so the second to speak adds to the message of the first.
-  let spoken: Map<number, number[]> | undefined
-  const sender = (to: number) => (port: number, word: number, amount: number) => {
-    const earlier = spoken?.get(port)
-    if (earlier) earlier.push(2 * word + to, amount)
-    else posts.push({ port, message: [2 * word + to, amount] })
-  }
-  const newClient = (): Side => {
-    const residual = (port: number): number => bounds.edgeCapacity(port) - shares[port]
-    return new Side({ amounts: shares, sign: -1, residual, send: sender(1) }, random)
-  }
-  const newServer = (): Side =>
-    new Side({ amounts: held, sign: 1, residual: (port) => held[port], send: sender(0) }, random)
   let client: Side | undefined
   let server: Side | undefined
   const spare = Math.max(0, bounds.capacity - total(held))
   const want = bounds.demand - total(shares)
   if (want > 0) {
-    client = newClient()
+    client = new Side(shares, random, bounds.edgeCapacity)
     client.start(want)
   }
   // Offers go one way and refusals the other, and each turn blocks one of the 2n sides for good.
   const roundLimit = (2 * census.nodes + 2) * (2 * longest + 4)
   for (let round = 0; ; round++) {
     const flags = (client?.want ? STILL_WANTING : 0) | (spare > 0 && server ? ROOM_FOUND : 0)
-    const inbox = yield { posts, flags, idle: true }
+    const inbox = yield { posts: collect(client, server), flags, idle: true }
     if (inbox.quiet) return { flags: inbox.flags, reached: { client: !!client, server: !!server } }
     if (round > roundLimit) throw endless(inbox.posts)
-    posts = []
     for (const { port, message } of inbox.posts) {
       if (message.length !== 2 && (message.length !== 4 || message[0] % 2 === message[2] % 2))
         throw new Misconduct(port, 'sent a message that is no part of a matching')
       for (let at = 0; at < message.length; at += 2) {
         if (message[at] >= 2 * longest + 4) throw new Misconduct(port, 'searched too far')
         if (message[at] % 2 === 0) {
-          client ??= newClient()
+          client ??= new Side(shares, random, bounds.edgeCapacity)
           client.hear(port, message[at] / 2, message[at + 1])
         } else {
-          server ??= newServer()
+          server ??= new Side(held, random)
           server.hear(port, (message[at] - 1) / 2, message[at + 1])
         }
       }
     }
-    spoken = undefined
     client?.act(0, longest)
-    if (server && posts.length > 0)
-      spoken = new Map(posts.map((post) => [post.port, post.message as number[]]))
     server?.act(spare, longest)
   }
+}
+
+/** Takes what both have to send. Where both speak on one link, their messages are joined. */
+function collect(client?: Side, server?: Side): readonly Post[] {
+  const [first, second] = [takePosts(client), takePosts(server)]
+  if (first.length === 0) return second
+  if (second.length === 0) return first
+  const byPort = new Map(first.map((post) => [post.port, post]))
+  for (const post of second) {
+    const earlier = byPort.get(post.port)
+    byPort.set(post.port, earlier ? { port: post.port, message: earlier.message.concat(post.message) } : post)
+  }
+  return [...byPort.values()]
+}
+
+function takePosts(side?: Side): readonly Post[] {
+  if (!side || side.posts.length === 0) return SILENCE
+  const { posts } = side
+  side.posts = []
+  return posts
 }
 
 function endless(posts: readonly Post[]): Error {

@@ -1,6 +1,4 @@
-import { type Inbox, Misconduct, type Outbox, type Post, type Rounds } from '../program.js'
-
-const NO_POSTS: readonly Post[] = []
+import { type Inbox, Misconduct, type Outbox, type Post, type Rounds, SILENCE } from '../program.js'
 
 /**
  * Runs several instances in the same rounds, and returns their results in order. Every node must pass
@@ -9,39 +7,51 @@ const NO_POSTS: readonly Post[] = []
  */
 export function* sideBySide<Result>(instances: readonly Rounds<Result>[]): Rounds<Result[]> {
   const results: Result[] = []
-  const running = new Map<number, Outbox>(instances.map((_, index) => [index, { posts: NO_POSTS }]))
-  let inbox: Inbox = { posts: NO_POSTS, quiet: true, flags: 0 }
-  for (;;) {
+  /** The last outbox of each instance; undefined once it has returned. */
+  const outboxes: (Outbox | undefined)[] = instances.map(() => ({ posts: SILENCE }))
+  let inbox: Inbox = { posts: SILENCE, quiet: true, flags: 0 }
+  for (let running = instances.length; ; ) {
+    const { quiet, flags } = inbox
     const delivered = unpack(inbox.posts, instances.length)
-    const messages = new Map<number, number[]>()
-    let flags = 0
-    let idle = true
-    for (let [index, outbox] of running) {
-      const posts = delivered[index]
-      if (posts || inbox.quiet || !outbox.idle) {
-        const step = instances[index].next({
-          posts: posts ?? NO_POSTS,
-          quiet: inbox.quiet,
-          flags: inbox.flags,
-        })
+    const packer = new Packer()
+    let [raised, idle] = [0, true]
+    for (let index = 0; index < instances.length; index++) {
+      let outbox = outboxes[index]
+      if (outbox && (delivered[index] || quiet || !outbox.idle)) {
+        const step = instances[index].next({ posts: delivered[index] ?? SILENCE, quiet, flags })
         if (step.done) {
           results[index] = step.value
-          running.delete(index)
-          continue
-        }
-        outbox = step.value
-        running.set(index, outbox)
-        for (const { port, message } of outbox.posts) {
-          const earlier = messages.get(port)
-          if (earlier) earlier.push(index, message.length, ...message)
-          else messages.set(port, [index, message.length, ...message])
-        }
+          running--
+        } else packer.add(index, step.value.posts)
+        outbox = step.done ? undefined : step.value
+        outboxes[index] = outbox
       }
-      flags |= outbox.flags ?? 0
-      idle &&= outbox.idle === true
+      raised |= outbox?.flags ?? 0
+      if (outbox && !outbox.idle) idle = false
     }
-    if (running.size === 0) return results
-    inbox = yield { posts: Array.from(messages, ([port, message]) => ({ port, message })), flags, idle }
+    if (running === 0) return results
+    inbox = yield { posts: packer.posts, flags: raised, idle }
+  }
+}
+
+class Packer {
+  readonly posts: { port: number; message: number[] }[] = []
+  /** Made only when a second instance speaks, which is rare. */
+  private byPort?: Map<number, number[]>
+
+  add(index: number, posts: readonly Post[]): void {
+    if (posts.length > 0 && this.posts.length > 0) {
+      this.byPort ??= new Map(this.posts.map(({ port, message }) => [port, message]))
+    }
+    for (const { port, message } of posts) {
+      const earlier = this.byPort?.get(port)
+      const packed = earlier ?? []
+      packed.push(index, message.length)
+      for (const value of message) packed.push(value)
+      if (earlier) continue
+      this.posts.push({ port, message: packed })
+      this.byPort?.set(port, packed)
+    }
   }
 }
 

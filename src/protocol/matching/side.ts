@@ -1,4 +1,4 @@
-import { Misconduct } from '../program.js'
+import { type Message, Misconduct, type Post } from '../program.js'
 import { type Random, shuffled } from '../random.js'
 
 /** What one end of an edge tells the other. A search is `SEARCH` plus the edges that its path has so far. */
@@ -6,15 +6,9 @@ const OFFER = 0
 const REFUSE = 1
 const SEARCH = 2
 
-/** The two roles differ only in these. */
-export interface Role {
-  /** By port, the matching on this role's edges. Changed in place. */
-  readonly amounts: number[]
-  /** What passing on an offer does to an edge: a server takes more (1), a client gives some up (-1). */
-  readonly sign: 1 | -1
-  /** How much a path that leaves by this port can carry. */
-  residual(port: number): number
-  send(port: number, word: number, amount: number): void
+interface Offer {
+  readonly port: number
+  amount: number
 }
 
 /**
@@ -23,29 +17,40 @@ export interface Role {
  * some, as offers, and an offer that meets no want is refused back the way it came.
  */
 export class Side {
-  /** Edges from the nearest client that wants more; -1 until the search arrives. */
-  depth = -1
-  /** What a client at depth 0 still wants. */
+  /** What a client at the start of the search still wants. */
   want = 0
-  private readonly role: Role
+  /** To be sent this round. A message is twice the word, plus 1 if it is for the server, and an amount. */
+  posts: Post[] = []
+  /** Edges from the nearest client that wants more; -1 until the search arrives. */
+  private depth = -1
+  private readonly amounts: number[]
+  private readonly edgeCapacity?: (port: number) => number
+  /** What an offer that this side makes does to its edge: a server takes more, a client gives some up. */
+  private readonly sign: 1 | -1
   private readonly random: Random
   /** Room that is neither passed on nor refused yet. */
   private room = 0
-  /** By port, how much more a neighbour one edge nearer to the start may be offered. */
-  private readonly parents = new Map<number, number>()
-  private readonly offered = new Map<number, number>()
-  private order: number[] = []
-  /** By port, how much more a neighbour that this side searched may offer. */
-  private readonly children = new Map<number, number>()
-  /** Offers taken and not refused, latest last. */
-  private readonly taken: { port: number; amount: number }[] = []
-  private settledOffers = 0
+  /** The ports from which the search came first. The last is the next to get an offer. */
+  private parents: number[] = []
+  /** By port, how much more a parent may be offered; below 0, how much more a child may offer. */
+  private readonly allowed: number[]
+  /** By port, what a parent was offered and has not refused. */
+  private offered?: number[]
+  /** Offers taken and not refused, latest last. Those from `ranked` on are not in order yet. */
+  private readonly taken: Offer[] = []
+  private ranked = 0
+  private overflow?: Offer[]
   private searching = false
   private blocked = false
+  private lastMessage: Message = []
 
-  constructor(role: Role, random: Random) {
-    this.role = role
+  /** `amounts` is the matching by port, and is changed in place. Only a client has an `edgeCapacity`. */
+  constructor(amounts: number[], random: Random, edgeCapacity?: (port: number) => number) {
+    this.amounts = amounts
     this.random = random
+    this.edgeCapacity = edgeCapacity
+    this.sign = edgeCapacity ? -1 : 1
+    this.allowed = amounts.map(() => 0)
   }
 
   start(want: number): void {
@@ -58,11 +63,12 @@ export class Side {
     if (word === OFFER) this.hearOffer(port, amount)
     else if (word === REFUSE) this.hearRefusal(port, amount)
     else if (this.depth < 0 || this.searching) {
-      if (amount === 0 || (this.role.sign < 0 && amount > this.role.amounts[port]))
+      if (amount === 0 || (this.edgeCapacity && amount > this.amounts[port]))
         throw new Misconduct(port, 'searched an edge that cannot carry so much')
       this.depth = Math.max(this.depth, word - SEARCH + 1)
       this.searching = true
-      this.parents.set(port, amount)
+      this.parents.push(port)
+      this.allowed[port] = amount
     }
   }
 
@@ -70,87 +76,102 @@ export class Side {
   act(spare: number, maxLength: number): void {
     if (this.searching) {
       this.searching = false
-      // The last is offered first. Edges in use come before new ones, so that a client has few servers.
-      const { amounts } = this.role
-      const ports = shuffled([...this.parents.keys()], this.random)
-      const favoured = (port: number): boolean => amounts[port] > 0
-      this.order = [...ports.filter((port) => !favoured(port)), ...ports.filter(favoured)]
       this.room = spare
       let wanted = 0
-      for (const amount of this.parents.values()) wanted += amount
+      for (const port of this.parents) wanted += this.allowed[port]
       if (spare === 0 && this.depth < maxLength) this.search(wanted)
     }
     if (this.depth === 0) {
       const used = Math.min(this.want, this.room)
       this.want -= used
       this.room -= used
-      if (this.want === 0) this.refuse()
-    } else if (this.room > 0) {
-      this.offer()
-      if (this.room > 0) this.refuse()
-    }
+    } else if (this.room > 0) this.offer()
+    if (this.room > 0 || this.overflow || (this.depth === 0 && this.want === 0 && !this.blocked))
+      this.refuse()
+  }
+
+  private send(port: number, word: number, amount: number): void {
+    const code = 2 * word + (this.edgeCapacity ? 1 : 0)
+    if (this.lastMessage[0] !== code || this.lastMessage[1] !== amount) this.lastMessage = [code, amount]
+    this.posts.push({ port, message: this.lastMessage })
   }
 
   private search(wanted: number): void {
-    for (let port = 0; port < this.role.amounts.length; port++) {
-      const amount = Math.min(wanted, this.role.residual(port))
-      if (amount <= 0 || this.parents.has(port)) continue
-      this.children.set(port, amount)
-      this.role.send(port, SEARCH + this.depth, amount)
+    const { amounts, edgeCapacity, allowed } = this
+    for (let port = 0; port < amounts.length; port++) {
+      const amount = Math.min(wanted, edgeCapacity ? edgeCapacity(port) - amounts[port] : amounts[port])
+      if (amount <= 0 || allowed[port] > 0) continue
+      allowed[port] = -amount
+      this.send(port, SEARCH + this.depth, amount)
     }
   }
 
   private hearOffer(port: number, amount: number): void {
-    const allowed = this.children.get(port) ?? 0
-    if (amount === 0 || amount > allowed) throw new Misconduct(port, 'offered more than was asked for')
-    this.children.set(port, allowed - amount)
-    this.role.amounts[port] -= this.role.sign * amount
-    this.room += amount
-    this.taken.push({ port, amount })
+    if (amount === 0 || amount > -this.allowed[port])
+      throw new Misconduct(port, 'offered more than was asked for')
+    this.allowed[port] += amount
+    // No side can use more than this, and a larger sum would not be exact.
+    const countable = Math.min(amount, Number.MAX_SAFE_INTEGER - this.room)
+    if (countable < amount) this.overflow = [...(this.overflow ?? []), { port, amount: amount - countable }]
+    this.amounts[port] -= this.sign * countable
+    this.room += countable
+    this.taken.push({ port, amount: countable })
   }
 
   private hearRefusal(port: number, amount: number): void {
-    const offered = this.offered.get(port) ?? 0
-    if (amount > offered) throw new Misconduct(port, 'refused more than was offered')
-    this.parents.delete(port)
+    if (this.allowed[port] > 0) this.allowed[port] = 0
     if (amount === 0) return
-    this.offered.set(port, offered - amount)
-    this.role.amounts[port] -= this.role.sign * amount
+    if (!this.offered || amount > this.offered[port])
+      throw new Misconduct(port, 'refused more than was offered')
+    this.offered[port] -= amount
+    this.amounts[port] -= this.sign * amount
     this.room += amount
   }
 
   private offer(): void {
-    while (this.room > 0 && this.order.length > 0) {
-      const port = this.order[this.order.length - 1]
-      const allowed = this.parents.get(port) ?? 0
-      const amount = Math.min(allowed, this.room)
-      if (amount === allowed) this.order.pop()
+    const { amounts, allowed } = this
+    if (!this.offered) {
+      this.offered = amounts.map(() => 0)
+      // A server fills the edges in use first, and a client empties its smallest, so that few are in use.
+      this.parents = shuffled(this.parents, this.random).sort((a, b) => this.sign * (amounts[a] - amounts[b]))
+    }
+    while (this.room > 0 && this.parents.length > 0) {
+      const port = this.parents[this.parents.length - 1]
+      const amount = Math.min(allowed[port], this.room)
+      if (amount === allowed[port]) this.parents.pop()
       if (amount === 0) continue
-      this.parents.set(port, allowed - amount)
-      this.offered.set(port, (this.offered.get(port) ?? 0) + amount)
-      this.role.amounts[port] += this.role.sign * amount
+      allowed[port] -= amount
+      this.offered[port] += amount
+      amounts[port] += this.sign * amount
       this.room -= amount
-      this.role.send(port, OFFER, amount)
+      this.send(port, OFFER, amount)
     }
   }
 
-  /** Gives back the latest offers, the smallest of a round first, and tells every child once to stop. */
+  /** Gives back the latest offers, the smallest of them first, and tells every child once to stop. */
   private refuse(): void {
-    const { taken } = this
-    taken.push(...shuffled(taken.splice(this.settledOffers), this.random).sort((a, b) => b.amount - a.amount))
-    const refused = new Map<number, number>()
-    if (!this.blocked) for (const [port, allowed] of this.children) if (allowed > 0) refused.set(port, 0)
-    this.blocked = true
+    const { taken, allowed } = this
+    if (taken.length > this.ranked + 1) {
+      const latest = shuffled(taken.splice(this.ranked), this.random).sort((a, b) => b.amount - a.amount)
+      for (const offer of latest) taken.push(offer)
+    }
+    const refused = new Map(this.overflow?.map(({ port, amount }) => [port, amount]))
+    this.overflow = undefined
     while (this.room > 0 && taken.length > 0) {
       const offer = taken[taken.length - 1]
       const amount = Math.min(offer.amount, this.room)
       offer.amount -= amount
       if (offer.amount === 0) taken.pop()
       this.room -= amount
-      this.role.amounts[offer.port] += this.role.sign * amount
+      this.amounts[offer.port] += this.sign * amount
       refused.set(offer.port, (refused.get(offer.port) ?? 0) + amount)
     }
-    this.settledOffers = taken.length
-    for (const [port, amount] of refused) this.role.send(port, REFUSE, amount)
+    this.ranked = taken.length
+    for (const [port, amount] of refused) this.send(port, REFUSE, amount)
+    if (this.blocked) return
+    this.blocked = true
+    for (let port = 0; port < allowed.length; port++) {
+      if (allowed[port] < 0 && !refused.has(port)) this.send(port, REFUSE, 0)
+    }
   }
 }

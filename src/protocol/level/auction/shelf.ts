@@ -1,9 +1,3 @@
-/** What a holder can say to an owner in an auction. `OPEN` comes with its spare room, `PRICED` with a price. */
-export const Answer = { FULL: 0, OPEN: 1, PRICED: 2, HELD: 3 } as const
-
-/** The price of evicting a copy that has nowhere else to go. */
-export const UNAFFORDABLE = 2 ** 30
-
 /** A holder's copies in an auction, each with the price of evicting it. */
 export class Shelf {
   load = 0
