@@ -55,9 +55,3 @@ export function* removeShortPaths(
   const greedy = x.held.findIndex((amount) => amount > copiesOfClient)
   if (greedy >= 0) throw new Misconduct(greedy, 'took more room than one backup needs')
 }
-
-/** One round, in which every node learns whether `condition` holds on any. */
-export function* anywhere(condition: boolean): Rounds<boolean> {
-  const { flags } = yield { posts: [], flags: Number(condition) }
-  return flags !== 0
-}

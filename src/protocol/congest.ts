@@ -1,4 +1,4 @@
-import { anywhere, introduce, removeShortPaths } from './client.js'
+import { introduce, removeShortPaths } from './client.js'
 import { emptyMatching, total } from './matching/augment.js'
 import { sideBySide } from './matching/side-by-side.js'
 import type { Decision, Rounds, View } from './program.js'
@@ -25,7 +25,10 @@ export function* congest(view: View): Rounds<Decision> {
     )
     // A client keeps the first x_B that matches it r times, and ignores those before.
     if (total(chosen) < copies) chosen = x.get(weightClass)?.shares.slice() ?? chosen
-    if (!(yield* anywhere(total(chosen) < copies))) break
+    // A class is done once all its clients have chosen.
+    const { flags } = yield { posts: [], flags: total(chosen) < copies ? 1 << weightClass : 0 }
+    for (const i of x.keys()) if (!(flags & (1 << i))) x.delete(i)
+    if (x.size === 0) break
   }
   return { shares: chosen.map((matched) => matched * view.self.size) }
 }

@@ -1,4 +1,4 @@
-import { anywhere, type Client, introduce, removeShortPaths } from './client.js'
+import { type Client, introduce, removeShortPaths } from './client.js'
 import { assignNewCopies } from './client-expansion.js'
 import { emptyMatching, total } from './matching/augment.js'
 import { sideBySide } from './matching/side-by-side.js'
@@ -9,7 +9,8 @@ import { doublings } from './structural-lemma.js'
 /** Algorithm 2 (Theorem 4): a split assignment, rounded by one matching in each weight class. */
 export function* local(view: View): Rounds<Decision> {
   // Every node refuses in the same round, so that whoever started the run learns why.
-  if (yield* anywhere(view.self.size > 0 && view.self.replicas > 1)) throw oneReplicaOnly('local')
+  const { flags } = yield { posts: [], flags: Number(view.self.size > 0 && view.self.replicas > 1) }
+  if (flags !== 0) throw oneReplicaOnly('local')
   const client = yield* introduce(view)
   const split = yield* splitAssignment(view, client)
   const assigned = yield* roundByMatchings(view, client, split)
