@@ -1,4 +1,6 @@
-import type { Command } from 'commander'
+import { accessSync, constants, existsSync, statSync } from 'node:fs'
+import { dirname } from 'node:path'
+import { type Command, InvalidArgumentError } from 'commander'
 import type { Changes } from '../node/config/file.js'
 import { repeated, typedPath } from './arguments.js'
 
@@ -13,13 +15,27 @@ export interface SetupOptions {
 export function declareSetup(command: Command): void {
   command
     .option('--offer <size>', 'the space to lend to the others, such as 200GB (default: 20GB)')
-    .option('--store <dir>', 'where their backups go (default: inside the state folder)', typedPath)
+    .option('--store <dir>', 'where their backups go (default: inside the state folder)', storeFolder)
     .option(
       '--listen <multiaddr>',
       'where to listen; may be repeated (default: /ip4/0.0.0.0/tcp/4747)',
       repeated,
     )
     .option('--no-mdns', 'do not look for neighbours by multicast')
+}
+
+/** The daemon makes the folder, but a path that cannot work is better refused while its user is looking. */
+function storeFolder(text: string): string {
+  const path = typedPath(text)
+  let existing = path
+  while (!existsSync(existing)) existing = dirname(existing)
+  if (!statSync(existing).isDirectory()) throw new InvalidArgumentError(`${existing} is not a folder.`)
+  try {
+    accessSync(existing, constants.W_OK)
+  } catch {
+    throw new InvalidArgumentError(`You cannot write in ${existing}.`)
+  }
+  return path
 }
 
 /** The first configuration's values, without those that were not given. */

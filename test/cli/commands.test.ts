@@ -15,7 +15,7 @@ const CLEAN = { problems: [], problemCount: 0, warnings: [] }
 const UNREADABLE = { problems: [{ path: '/a/secret', reason: 'permission denied' }], problemCount: 3 }
 
 async function newHome() {
-  const home = await scratchFolder()
+  const home = scratchFolder()
   await createConfig(home, {})
   return home
 }
@@ -102,7 +102,7 @@ test("Ctrl-C cancels the daemon's work and exits with 130", async () => {
 test('adds that run at once all arrive, and each tells the daemon', async () => {
   const reload = vi.fn(async () => ({ needsRestart: [] }))
   const { home } = await scriptedDaemon({ reload })
-  const cwd = await scratchFolder()
+  const cwd = scratchFolder()
   const names = ['a', 'b c', '#d', 'é']
   for (const name of names) await mkdir(join(cwd, name))
   await Promise.all(names.map((name) => kith(home, ['add', `${name}/`], { cwd })))

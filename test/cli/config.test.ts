@@ -15,7 +15,7 @@ import { KEYS } from '../../src/node/config/keys.js'
 import { scratchFolder } from '../support/holders.js'
 
 async function homeWith(content) {
-  const home = await scratchFolder()
+  const home = scratchFolder()
   await writeFile(join(home, 'config.yaml'), content)
   return home
 }
@@ -109,7 +109,7 @@ test('every comment survives a change of every kind of key', async () => {
 })
 
 test('one bad change stops all, and a refused first configuration makes no folder', async () => {
-  const parent = await scratchFolder()
+  const parent = scratchFolder()
   const home = join(parent, 'home')
   await expect(createConfig(home, { offer: 'lots' })).rejects.toMatchObject({ code: 'bad-setting' })
   expect((await previewConfig(home, { deleteAfter: 0, repairAfter: '1s' })).repairAfterMs).toBe(1000)
@@ -128,7 +128,7 @@ test('setting one keep rule leaves the default ones in force', async () => {
 
 test('portable settings carry a backup to another machine, and nothing of the machine', async () => {
   const old = await homeWith('paths: [~/a]\nkeep: {last: 1}\nschedule: off\noffer: 1GB\nonProblem: mail\n')
-  const fresh = await scratchFolder()
+  const fresh = scratchFolder()
   await createConfig(fresh, {})
   const config = await setConfig(fresh, JSON.parse(JSON.stringify(await portableSettings(old))))
   expect([config.keep, config.schedule, config.offerBytes, config.onProblem]).toEqual([

@@ -12,7 +12,7 @@ import { scriptedDaemon } from '../support/kith.js'
 const untilAborted = (signal) => once(signal, 'abort').then(() => signal.throwIfAborted())
 
 test('only its user can open the socket, which replaces a leftover and goes at the stop', async () => {
-  const home = await scratchFolder()
+  const home = scratchFolder()
   await writeFile(join(home, 'control.sock'), 'left by a crash')
   const { stop } = await scriptedDaemon({ join: async ({ code }) => ({ inviter: code }) }, home)
   expect((await stat(join(home, 'control.sock'))).mode & 0o077).toBe(0)
@@ -23,7 +23,7 @@ test('only its user can open the socket, which replaces a leftover and goes at t
 })
 
 test('two state folders whose paths differ only past the length of a socket address stay apart', async () => {
-  const parent = join(await scratchFolder(), 'x'.repeat(200))
+  const parent = join(scratchFolder(), 'x'.repeat(200))
   for (const name of ['a', 'b']) {
     await mkdir(join(parent, name), { recursive: true })
     await scriptedDaemon({ status: async () => name }, join(parent, name))

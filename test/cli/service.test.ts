@@ -27,7 +27,7 @@ esac
 afterEach(() => vi.unstubAllEnvs())
 
 async function machine(mock = MOCK) {
-  const root = await scratchFolder()
+  const root = scratchFolder()
   await mkdir(join(root, 'bin'))
   for (const tool of ['systemctl', 'loginctl', 'launchctl'])
     await writeFile(join(root, 'bin', tool), mock, { mode: 0o755 })
@@ -73,7 +73,7 @@ test('a daemon started by hand is not fought over', async () => {
 })
 
 test('a line break in a path cannot add a line to a unit', async () => {
-  const home = join(await scratchFolder(), 'a\nExecStartPre=x')
+  const home = join(scratchFolder(), 'a\nExecStartPre=x')
   await createConfig(home, {})
   await expect(serviceFile(systemd(true), home)).rejects.toMatchObject({ code: 'bad-path' })
 })

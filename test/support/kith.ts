@@ -27,7 +27,7 @@ export async function kith(home: string, args: string[], { input = '', env = {},
 
 /** A real control socket with chosen answers, for outcomes that are hard to get from a real daemon. */
 export async function scriptedDaemon(handlers, folder?: string) {
-  const home = folder ?? (await scratchFolder())
+  const home = folder ?? scratchFolder()
   await createConfig(home, {})
   const { stop } = await serveControl(home, handlers, silentLog)
   onTestFinished(stop)

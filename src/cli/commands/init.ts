@@ -1,3 +1,4 @@
+import { fstatSync, statSync } from 'node:fs'
 import { rm } from 'node:fs/promises'
 import { KithError } from '../../base/errors.js'
 import { inHome } from '../../node/home.js'
@@ -42,6 +43,11 @@ export const command: CommandSpec<SetupOptions & { name?: string; replicas?: str
         `${made.name} is set up in ${home}.`,
         'Next: `kith service install` (or `kith daemon`), then `kith invite` or `kith join`.',
       ],
+      warnings: outputIsDiscarded()
+        ? [
+            `The recovery key went to /dev/null. For one that you can keep, delete ${inHome(home, 'keys')} and run \`kith init\` again before the first backup.`,
+          ]
+        : [],
       async undo(cause) {
         for (const file of ['keys', 'config'] as const) await rm(inHome(home, file), { force: true })
         return new KithError(
@@ -51,4 +57,9 @@ export const command: CommandSpec<SetupOptions & { name?: string; replicas?: str
       },
     }
   },
+}
+
+function outputIsDiscarded(): boolean {
+  const output = fstatSync(process.stdout.fd)
+  return output.isCharacterDevice() && output.rdev === statSync('/dev/null').rdev
 }
