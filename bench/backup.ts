@@ -1,0 +1,87 @@
+// npm run bench:backup -- [FOLDER] [--only PARTS] [--tools NAMES] [--runs N] [--inputs FOLDER]
+// It runs the built code, as users do. It reads /proc, and so needs Linux.
+import { mkdirSync, mkdtempSync, realpathSync, rmSync } from 'node:fs'
+import { cpus, tmpdir, totalmem } from 'node:os'
+import { join, resolve } from 'node:path'
+import { Command, InvalidArgumentError } from 'commander'
+import { messageOf } from '../dist/base/errors.js'
+import { compare } from './backup/compare.js'
+import { idle, limits, slowHolder } from './backup/daemon.js'
+import { Inputs } from './backup/inputs.js'
+import { scaleBytes, scaleFiles } from './backup/scale.js'
+import { requireInstalled, TOOLS } from './backup/tools.js'
+
+interface Options {
+  only?: string[]
+  tools: string[]
+  runs: number
+  inputs?: string
+}
+
+type Part = (inputs: Inputs, scratch: string, options: Options) => Promise<string>
+
+const COMPARISONS: Record<string, Part> = {
+  system: (inputs, scratch, options) => compare('System files', inputs.system(), scratch, options),
+  large: (inputs, scratch, options) =>
+    compare('One incompressible file', inputs.large(1e9), scratch, options),
+  small: (inputs, scratch, options) => compare('Small files', inputs.small(200_000), scratch, options),
+}
+const PARTS: Record<string, Part> = {
+  ...COMPARISONS,
+  slow: slowHolder,
+  idle,
+  limit: limits,
+  'scale-bytes': scaleBytes,
+  'scale-files': scaleFiles,
+}
+
+function someOf(choices: object): (text: string) => string[] {
+  return (text) => {
+    if (text.split(',').every((name) => Object.hasOwn(choices, name))) return text.split(',')
+    throw new InvalidArgumentError(`Choose among ${Object.keys(choices).join(', ')}.`)
+  }
+}
+
+function count(text: string): number {
+  if (/^[1-9]\d*$/.test(text)) return Number(text)
+  throw new InvalidArgumentError('Give a whole number from 1.')
+}
+
+/** npm runs a script in the package's folder, and says where the user was. */
+function fromUser(path: string): string {
+  return resolve(process.env.INIT_CWD ?? '.', path)
+}
+
+async function run(folder: string | undefined, options: Options): Promise<void> {
+  const own = folder && realpathSync(fromUser(folder))
+  const names = options.only ?? (own ? [] : Object.keys(COMPARISONS))
+  if (own || names.some((name) => name in COMPARISONS)) requireInstalled(options.tools)
+  const scratch = realpathSync(mkdtempSync(join(tmpdir(), 'kith-bench-')))
+  process.once('exit', () => rmSync(scratch, { recursive: true, force: true, maxRetries: 5 }))
+  process.once('SIGINT', () => process.exit(130))
+  const inputFolder = options.inputs ? fromUser(options.inputs) : join(scratch, 'inputs')
+  mkdirSync(inputFolder, { recursive: true })
+  const inputs = new Inputs(realpathSync(inputFolder))
+  const memory = `${Math.round(totalmem() / 2 ** 30)} GiB`
+  console.log(`${cpus().length} cores of ${cpus()[0].model}, ${memory}, Node ${process.versions.node}\n`)
+  if (own) console.log(`${await compare(own, own, scratch, options)}\n`)
+  for (const name of names) console.log(`${await PARTS[name](inputs, scratch, options)}\n`)
+}
+
+await new Command('bench:backup')
+  .description('Times kith, with two holders over loopback, beside restic and borg, and prints Markdown')
+  .argument('[FOLDER]', 'compare on this folder, in place of the three usual inputs')
+  .option(
+    '--only <parts>',
+    `some of ${Object.keys(PARTS).join(',')}; by default the first three`,
+    someOf(PARTS),
+  )
+  .option('--tools <names>', 'the tools to compare', someOf(TOOLS), Object.keys(TOOLS))
+  .option('--runs <count>', 'turns for each tool', count, 3)
+  .option('--inputs <folder>', 'keep the generated inputs here for the next time')
+  .action(run)
+  .parseAsync()
+  .catch((error) => {
+    console.error(messageOf(error))
+    process.exit(1)
+  })
