@@ -125,6 +125,8 @@ export class Links extends EventEmitter<Events> {
     // When two machines dial each other at once, the lower id's dial wins.
     if (this.#greeting.has(id) && this.#circle.self < id) return 'duplicate'
     channel.send(this.#hello())
+    // The answer must be ahead of the first blob stream, which the other side accepts only on a link.
+    channel.flush()
     this.#adopt(new Link(id, connection, channel), hello)
     return undefined
   }

@@ -100,8 +100,10 @@ export class Keeper {
   }
 
   async placeWhenDue(): Promise<void> {
-    const { placer, activity, clock, signal } = this.#parts
-    const reason = placer.reason()
+    const { owner, placer, activity, clock, signal } = this.#parts
+    const found = placer.reason()
+    // The first placement of a backup is made by the first backup.
+    const reason = found === 'offer' || owner.vault.health().snapshots > 0 ? found : undefined
     // A running backup changes the size all the time, and places by itself when it ends.
     if (!reason || (activity.has('backup') && reason !== 'holder-lost')) {
       this.#reasonSinceMs = undefined
