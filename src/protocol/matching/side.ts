@@ -32,6 +32,8 @@ export class Side {
   private room = 0
   /** The ports from which the search came first. The last is the next to get an offer. */
   private parents: number[] = []
+  /** How many of them may still be offered something. */
+  private openParents = 0
   /** By port, how much more a parent may be offered; below 0, how much more a child may offer. */
   private readonly allowed: number[]
   /** By port, what a parent was offered and has not refused. */
@@ -68,6 +70,7 @@ export class Side {
       this.depth = Math.max(this.depth, word - SEARCH + 1)
       this.searching = true
       this.parents.push(port)
+      this.openParents++
       this.allowed[port] = amount
     }
   }
@@ -86,8 +89,8 @@ export class Side {
       this.want -= used
       this.room -= used
     } else if (this.room > 0) this.offer()
-    if (this.room > 0 || this.overflow || (this.depth === 0 && this.want === 0 && !this.blocked))
-      this.refuse()
+    const spent = this.depth >= 0 && this.want === 0 && this.openParents === 0
+    if (spent && (this.room > 0 || this.overflow || !this.blocked)) this.refuse()
   }
 
   private send(port: number, word: number, amount: number): void {
@@ -119,7 +122,10 @@ export class Side {
   }
 
   private hearRefusal(port: number, amount: number): void {
-    if (this.allowed[port] > 0) this.allowed[port] = 0
+    if (this.allowed[port] > 0) {
+      this.allowed[port] = 0
+      this.openParents--
+    }
     if (amount === 0) return
     if (!this.offered || amount > this.offered[port])
       throw new Misconduct(port, 'refused more than was offered')
@@ -141,6 +147,7 @@ export class Side {
       if (amount === allowed[port]) this.parents.pop()
       if (amount === 0) continue
       allowed[port] -= amount
+      if (allowed[port] === 0) this.openParents--
       this.offered[port] += amount
       amounts[port] += this.sign * amount
       this.room -= amount

@@ -24,7 +24,8 @@ const LEARNING_STEPS = 2
 export function* auction(site: Site, backups: Backups, matching: Matching, terms: Terms): Rounds<boolean> {
   const { nodes } = site.census
   // Measured: more steps than these gain under 0.1% on average.
-  const steps = terms.evictions ? Math.min(4 + 7 * Math.sqrt(nodes), 3 * nodes, 200) : nodes + 2
+  const usual = Math.min(4 + 7 * Math.sqrt(nodes), 3 * nodes, 200)
+  const steps = terms.evictions ? usual * (terms.patient ? 3 : 1) : nodes + 2
   const holder = new Auctioneer(backups.sizes, matching.held, terms)
   const owner = new Bidder(backups.size, matching.shares, terms)
   let saved = copyOf(matching)
@@ -37,7 +38,7 @@ export function* auction(site: Site, backups: Backups, matching: Matching, terms
     const placed = total(matching.shares)
     const gain = placed - total(saved.shares)
     // Towards the end, nobody starts a chain of evictions that would not come to rest in time.
-    const posts = owner.bid(gain < 0 || step < steps / 2, learning)
+    const posts = owner.bid(gain < 0 || step < steps - usual / 2, learning)
     let flags = (placed < terms.demand ? MISSING : 0) | (gain > 0 ? BETTER : 0)
     if (gain < 0 || holder.overfull) flags |= MISSING | WORSE
     if ((gain < 0 && owner.stuck) || (holder.overfull && !learning)) flags |= HOPELESS

@@ -15,6 +15,8 @@ export interface Terms {
    * from where it started costs more the larger it is, since it would have to be shipped.
    */
   readonly evictions?: 'few' | 'any'
+  /** The same on every node: go on for three times as long, because a copy is at stake. */
+  readonly patient?: boolean
   /** Holders take the bids of one step by rising size, and not by falling size. */
   readonly smallFirst?: boolean
   readonly random: Random
