@@ -52,19 +52,26 @@ test('a new machine recovers from the key alone, with no --peer', async () => {
   expect(readFileSync(join(spare.host.folder, 'back', document.path)).equals(document.content)).toBe(true)
 })
 
-test.each([3, 40])('a machine is reached past %d VPN addresses that swallow packets', async (count) => {
-  const machine = testLan()
-  const vpn = Array.from({ length: count }, (_, index) => `10.8.0.${index + 1}`)
-  const [nas, desk] = [machine('nas', { vpn, defaultRoute: 'tun0' }), machine('desk')]
-  // It can only be dialled: its own connections fail, and its multicast goes into the VPN.
-  nas.host.firewall('iifname eth0 ip daddr 10.8.0.0/24 drop', 'tcp sport 4747 drop')
-  await formCircle(nas, desk)
-  await desk.stop()
-  await desk.start()
-  await desk.kith(['config', 'set', 'replicas', '1'])
-  await desk.kith(['add', writeDocument(desk).folder])
-  expect((await desk.kith(['backup'])).copies).toBe(1)
+test.each([
+  [40, 'tun0'],
+  [6, 'corp0'],
+])(
+  'a machine is reached past %d addresses of a VPN named %s that swallow packets',
+  async (count, vpnName) => {
+    const machine = testLan()
+    const vpn = Array.from({ length: count }, (_, index) => `10.8.0.${index + 1}`)
+    const [nas, desk] = [machine('nas', { vpn, vpnName, defaultRoute: 'vpn' }), machine('desk')]
+    // It can only be dialled: its own connections fail, and its multicast goes into the VPN.
+    nas.host.firewall('iifname eth0 ip daddr 10.8.0.0/24 drop', 'tcp sport 4747 drop')
+    await formCircle(nas, desk)
+    expect(desk.log).not.toContain('Warning')
+    await desk.stop()
+    await desk.start()
+    await desk.kith(['config', 'set', 'replicas', '1'])
+    await desk.kith(['add', writeDocument(desk).folder])
+    expect((await desk.kith(['backup'])).copies).toBe(1)
 
-  const reached = (await desk.kith(['doctor'])).findings.find(({ code }) => code === 'reached')
-  expect(reached.message).toBe(`nas answers at ${nas.host.address}:4747.`)
-})
+    const reached = (await desk.kith(['doctor'])).findings.find(({ code }) => code === 'reached')
+    expect(reached.message).toBe(`nas answers at ${nas.host.address}:4747.`)
+  },
+)

@@ -9,7 +9,7 @@ async function findingsOf(machine) {
 
 test.each([
   ['no-multicast-route', { defaultRoute: 'none' }],
-  ['multicast-in-vpn', { vpn: ['10.8.0.1'], defaultRoute: 'tun0' }],
+  ['multicast-in-vpn', { vpn: ['10.8.0.1'], defaultRoute: 'vpn' }],
 ])('doctor finds %s, and the command that it gives mends it', async (code, options) => {
   const desk = testLan()('desk', options)
   await desk.kith(['init'])

@@ -12,10 +12,11 @@ function ip(...args: string[]): void {
 }
 
 export interface HostOptions {
-  /** Addresses of a tunnel `tun0` that leads nowhere. The kernel lists it before the LAN's `eth0`. */
+  /** Addresses of a tunnel that leads nowhere. The kernel lists it before the LAN's `eth0`. */
   vpn?: string[]
+  vpnName?: string
   /** Which interface has the default route, and so takes multicast. */
-  defaultRoute?: 'eth0' | 'tun0' | 'none'
+  defaultRoute?: 'lan' | 'vpn' | 'none'
 }
 
 /** A machine with its own network namespace, host name and home folder. */
@@ -97,19 +98,19 @@ export class Lan {
   }
 
   /** Hosts get the addresses 10.77.0.1, 10.77.0.2 and so on. */
-  addHost(name: string, { vpn = [], defaultRoute = 'eth0' }: HostOptions = {}): Host {
+  addHost(name: string, { vpn = [], vpnName = 'tun0', defaultRoute = 'lan' }: HostOptions = {}): Host {
     const number = this.#hosts.length + 1
     const host = new Host(name, `${this.#prefix}-${number}`, join(this.#folder, `${number}`), `port${number}`)
     this.#hosts.push(host)
     mkdirSync(host.folder)
     ip('netns', 'add', host.namespace)
     host.ip('link set lo up')
-    if (vpn.length > 0) this.#plug(host, 'tun0', `nowhere${number}`)
-    for (const address of vpn) host.ip(`address add ${address}/32 dev tun0`)
+    if (vpn.length > 0) this.#plug(host, vpnName, `nowhere${number}`)
+    for (const address of vpn) host.ip(`address add ${address}/32 dev ${vpnName}`)
     this.#plug(host, 'eth0', host.port)
     ip('-n', this.switch, 'link', 'set', host.port, 'master', 'br0')
     host.setAddress(number, false)
-    if (defaultRoute !== 'none') host.ip(`route add default dev ${defaultRoute}`)
+    if (defaultRoute !== 'none') host.ip(`route add default dev ${defaultRoute === 'vpn' ? vpnName : 'eth0'}`)
     return host
   }
 

@@ -1,7 +1,8 @@
 import { formatDuration } from '../../base/units.js'
 import type { MachineStatus } from '../control/api.js'
+import { localAddresses } from '../network/interfaces.js'
 import { type Finding, ok, orElse, problem, warning } from './finding.js'
-import { type Endpoint, endpointOf, isLoopback, type Knock, knock, links, routeTo, spell } from './probe.js'
+import { type Endpoint, endpointOf, isLoopback, type Knock, knock, routeTo, spell } from './probe.js'
 
 const MEMBERS_AT_ONCE = 32
 const MAX_SKEW_MS = 120_000
@@ -15,7 +16,7 @@ export async function checkMembers(
   ownPorts: readonly number[],
   signal: AbortSignal,
 ): Promise<Finding[]> {
-  const own = links().map(({ address }) => address)
+  const own = localAddresses().map(({ address }) => address)
   const isSelf = ({ host, port }: Endpoint): boolean => own.includes(host) && ownPorts.includes(port)
   const findings: Finding[] = []
   for (let start = 0; start < members.length; start += MEMBERS_AT_ONCE) {

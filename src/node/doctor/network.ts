@@ -1,6 +1,7 @@
 import type { Config } from '../config/config.js'
+import { localAddresses } from '../network/interfaces.js'
 import { type Finding, ok, orElse, problem, warning } from './finding.js'
-import { type Endpoint, endpointOf, isLoopback, links, routeTo, spell, whyNotListen } from './probe.js'
+import { type Endpoint, endpointOf, isLoopback, routeTo, spell, whyNotListen } from './probe.js'
 
 const MDNS: Endpoint = { host: '224.0.0.251', port: 5353 }
 const LISTEN_EVERYWHERE = '`kith config set listen /ip4/0.0.0.0/tcp/4747`, and restart the daemon'
@@ -41,7 +42,7 @@ async function checkEndpoint(endpoint: Endpoint, daemonRuns: boolean): Promise<F
 export async function checkMulticast({ mdns }: Config): Promise<Finding> {
   if (!mdns)
     return ok('mdns-off', 'mDNS is off: neighbours are found by `peers` and by their last addresses.')
-  const lan = links().find(({ kind }) => kind === 'lan')
+  const lan = localAddresses().find(({ kind }) => kind === 'lan')
   const route = await routeTo(MDNS)
   if (route?.kind === 'lan') return ok('multicast', `Multicast leaves by ${route.name} (${route.address}).`)
   if (!lan)

@@ -1,25 +1,16 @@
 import { createSocket } from 'node:dgram'
 import { once } from 'node:events'
 import { connect, createServer, isIPv6 } from 'node:net'
-import { networkInterfaces } from 'node:os'
 import { multiaddr } from '@multiformats/multiaddr'
 import { codeOf } from '../../base/errors.js'
+import { type LocalAddress, localAddresses } from '../network/interfaces.js'
 
 /** Longer than the three seconds after which Linux reports that nobody on the LAN has an address. */
 const KNOCK_TIMEOUT_MS = 4000
-const VPN_NAME = /^(tun|tap|utun|wg|ppp|ipsec|tailscale|zt|nordlynx|proton)|vpn/i
-/** Tunnels have no hardware address. */
-const NO_MAC = '00:00:00:00:00:00'
 
 export interface Endpoint {
   readonly host: string
   readonly port: number
-}
-
-export interface Link {
-  readonly name: string
-  readonly address: string
-  readonly kind: 'loopback' | 'vpn' | 'lan'
 }
 
 /** Undefined for what is not a TCP address. */
@@ -42,28 +33,16 @@ export function isLoopback({ host }: Endpoint): boolean {
   return host.startsWith('127.') || host === '::1' || host === 'localhost'
 }
 
-/** This machine's addresses, on interfaces that are up. */
-export function links(): Link[] {
-  return Object.entries(networkInterfaces()).flatMap(([name, addresses = []]) =>
-    addresses
-      .filter(({ address }) => !address.startsWith('fe80:'))
-      .map(({ address, internal, mac }): Link => {
-        if (internal) return { name, address, kind: 'loopback' }
-        return { name, address, kind: VPN_NAME.test(name) || mac === NO_MAC ? 'vpn' : 'lan' }
-      }),
-  )
-}
-
 /**
- * The link that packets for an endpoint would leave by; undefined with no route. Connecting a UDP socket sends
+ * The address that packets for an endpoint would leave by; undefined with no route. Connecting a UDP socket sends
  * nothing: it only has the kernel choose, with every rule that a VPN has added.
  */
-export async function routeTo({ host, port }: Endpoint): Promise<Link | undefined> {
+export async function routeTo({ host, port }: Endpoint): Promise<LocalAddress | undefined> {
   const socket = createSocket(isIPv6(host) ? 'udp6' : 'udp4')
   try {
     socket.connect(port, host)
     await once(socket, 'connect')
-    return links().find(({ address }) => address === socket.address().address)
+    return localAddresses().find(({ address }) => address === socket.address().address)
   } catch {
     return undefined
   } finally {

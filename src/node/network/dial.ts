@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events'
 import { setTimeout as delay } from 'node:timers/promises'
 import type { Connection } from '@libp2p/interface'
 import { multiaddr } from '@multiformats/multiaddr'
@@ -5,6 +6,7 @@ import type { Libp2p } from 'libp2p'
 import { KithError } from '../../base/errors.js'
 import { MAX_ADDRESSES } from '../circle/records.js'
 import { hangUp } from './host.js'
+import { localAddresses } from './interfaces.js'
 import { deviceOf } from './peer-id.js'
 
 const DIAL_TIMEOUT_MS = 6000
@@ -19,8 +21,12 @@ export function dialable(addresses: Iterable<string>): string[] {
   return [...plain].sort((a, b) => isLoopback(a) - isLoopback(b)).slice(0, MAX_ADDRESSES)
 }
 
+/** The LAN's come first, since an invitation and a profile have room for only so many. */
 export function ownAddresses(host: Libp2p): string[] {
-  return dialable(host.getMultiaddrs().map(String))
+  const order = localAddresses().map(({ address }) => address)
+  const rank = (address: string): number => order.indexOf(address.split('/')[2])
+  const addresses = host.getMultiaddrs().map(String)
+  return dialable(addresses.sort((a, b) => rank(a) - rank(b)))
 }
 
 /** The first connection that reaches `device`, or any device when none is named. */
@@ -33,6 +39,7 @@ export async function dial(
   signal.throwIfAborted()
   const candidates = dialable(addresses)
   const over = new AbortController()
+  setMaxListeners(0, over.signal)
   const end = (): void => over.abort()
   const timer = setTimeout(end, DIAL_TIMEOUT_MS + candidates.length * STAGGER_MS)
   signal.addEventListener('abort', end)
