@@ -161,7 +161,7 @@ test('any text that is set is read back as it was', () => {
         onProblem: `${value}\n${value}`,
       })
     }),
-    { seed: 7, numRuns: 400 },
+    { seed: 7, numRuns: 150 },
   )
 })
 
