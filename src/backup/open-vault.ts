@@ -29,6 +29,8 @@ import { Running } from './upkeep/running.js'
 import { Safety } from './upkeep/safety.js'
 import type { BackupRequest, BackupResult, RepairResult, Snapshot, Vault } from './vault.js'
 
+const REPAIR_ROUNDS = 3
+
 export interface VaultOptions {
   /** A folder. All that it holds can be learnt again from the holders. */
   readonly catalogPath: string
@@ -58,14 +60,10 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
   async function look(signal: AbortSignal, { afresh = false, patient = false } = {}): Promise<void> {
     const ids = new Set([...survey.unlisted(), ...(afresh ? holdersOf(parts) : [])].map(({ id }) => id))
     const asked = links.online().filter(({ id }) => ids.has(id))
-    const late = await survey.list(asked, SHORT_WAIT_MS, signal)
+    await survey.list(asked, SHORT_WAIT_MS, signal)
     // A recovered machine has nothing to show until a first listing is in, however long that takes.
     if (patient && kept(parts, 'snapshot').length === 0) {
-      await survey.list(
-        late.filter(({ id }) => !links.isSilent(id)),
-        LONG_WAIT_MS,
-        signal,
-      )
+      await survey.list(survey.busy(), LONG_WAIT_MS, signal)
     }
     await absorb(parts, signal)
   }
@@ -102,12 +100,18 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
   async function repair(work: Work): Promise<RepairResult> {
     await look(work.signal)
     await safety.assess(work.signal)
-    const { copiedBytes, failed } = await copier.fill(work)
-    const releasedBytes = await releaseNeedless(parts, failed, work)
+    const moved = { copiedBytes: 0, releasedBytes: 0 }
+    // Reading copies can bring damage to light, which then takes another round.
+    for (let round = 0, faults = -1; round < REPAIR_ROUNDS && faults < links.faults; round++) {
+      faults = links.faults
+      const { copiedBytes, duties } = await copier.fill(work)
+      moved.copiedBytes += copiedBytes
+      moved.releasedBytes += await releaseNeedless(parts, duties, work)
+    }
     await absorb(parts, work.signal)
     await safety.assess(work.signal)
     await links.saveLedger()
-    return { copiedBytes, releasedBytes, complete: copier.isComplete() }
+    return { ...moved, complete: copier.isComplete() }
   }
 
   async function snapshots(deleted: boolean, signal: AbortSignal): Promise<Snapshot[]> {

@@ -7,8 +7,9 @@ import { KithError } from '../../src/base/errors.js'
 import { BLOB_KINDS } from '../../src/storage/blob.js'
 import { fingerprint, noise } from '../support/file-tree.js'
 import { blobOf, DAY_MS, flipByte, OWNER, type TestHolder, work } from '../support/holders.js'
+import { contentOf, FILE_BYTES } from '../support/quick-backup.js'
 import { KEYS } from '../support/repository.js'
-import { contentOf, FILE_BYTES, HISTORY, SOURCE, type World, withHistory } from '../support/vault.js'
+import { HISTORY, SOURCE, type World, withHistory } from '../support/vault.js'
 
 const names = (holder: TestHolder) => holder.files().map((path) => basename(path))
 const liveBytes = (holder: TestHolder) => holder.files().reduce((sum, path) => sum + statSync(path).size, 0)

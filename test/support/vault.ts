@@ -4,15 +4,15 @@ import { join } from 'node:path'
 import { buffer } from 'node:stream/consumers'
 import { afterAll, expect, onTestFinished } from 'vitest'
 import { openVault } from '../../src/backup/open-vault.js'
+import { Ledger } from '../../src/backup/replication/ledger.js'
+import { Repository } from '../../src/backup/repository/repository.js'
+import { holdingsOf } from '../../src/backup/upkeep/parts.js'
 import type { Vault } from '../../src/backup/vault.js'
 import { silentLog } from '../../src/base/log.js'
-import { noise, writeFiles } from './file-tree.js'
+import { writeFiles } from './file-tree.js'
 import { DAY_MS, openHolders, scratchFolder, work } from './holders.js'
+import { contentOf, quickBackup } from './quick-backup.js'
 import { KEYS } from './repository.js'
-
-/** Every file has the same size, and bytes that follow from its name. */
-export const FILE_BYTES = 20_000
-export const contentOf = (name: string) => noise(FILE_BYTES, name)
 
 /** The files of the three snapshots that `withHistory` starts from. */
 export const HISTORY = [
@@ -24,6 +24,14 @@ export const HISTORY = [
 const shared = realpathSync(mkdtempSync(join(tmpdir(), 'kith-test-')))
 export const SOURCE = join(shared, 'source')
 afterAll(() => rmSync(shared, { recursive: true, force: true }))
+
+export const requestFor = (names: string[]) => ({
+  paths: [SOURCE],
+  exclude: [],
+  ownFolders: [],
+  machine: 'desk',
+  settings: { names },
+})
 
 export type World = Awaited<ReturnType<typeof openWorld>>
 
@@ -48,8 +56,9 @@ export async function openWorld(options: Parameters<typeof openHolders>[1] & { c
     /** The source folder exists only while it is backed up. */
     async backup(names: string[], vault?: Vault) {
       writeFiles(SOURCE, Object.fromEntries(names.map((name) => [name, contentOf(name)])))
-      const request = { paths: [SOURCE], exclude: [], ownFolders: [], machine: 'desk', settings: { names } }
-      return (vault ?? world.vault).backup(request, work).finally(() => rmSync(SOURCE, { recursive: true }))
+      return (vault ?? world.vault)
+        .backup(requestFor(names), work)
+        .finally(() => rmSync(SOURCE, { recursive: true }))
     },
     async expectWhole(snapshot: string, names: string[], vault?: Vault) {
       for (const name of names) {
@@ -79,15 +88,23 @@ export async function openWorld(options: Parameters<typeof openHolders>[1] & { c
 
 let history: Promise<string[]> | undefined
 
-/** A world with the snapshots of HISTORY on h0 and h1. They are made once, since real backups start threads. */
+async function makeHistory(folder: string) {
+  const { neighbourhood, clock } = await openHolders(2, { folder })
+  const ledger = await Ledger.open(join(folder, 'catalog', 'ledger'))
+  const { replicas, survey } = holdingsOf({ keys: KEYS, ledger, neighbourhood, clock, log: silentLog })
+  await survey.list(neighbourhood.neighbours(), 60_000, work.signal)
+  const repository = await Repository.open({ folder: join(folder, 'catalog'), keys: KEYS, replicas })
+  const ids = []
+  for (const names of HISTORY)
+    ids.push((await quickBackup(repository, requestFor(names), clock, work)).snapshot)
+  await Promise.all([ledger.save(), repository.close()])
+  return ids
+}
+
+/** A world with the snapshots of HISTORY on h0 and h1. */
 export async function withHistory(options: { replicas?: number } = {}) {
   const template = join(shared, 'history')
-  history ??= openWorld({ folder: template }).then(async (world) => {
-    const ids = []
-    for (const names of HISTORY) ids.push((await world.backup(names)).snapshot)
-    await world.vault.close()
-    return ids
-  })
+  history ??= makeHistory(template)
   const snapshots = await history
   const folder = scratchFolder()
   cpSync(template, folder, { recursive: true })

@@ -89,6 +89,8 @@ export class Links {
       return false
     }
     this.ledger.note({ kind, id, sizeBytes: bytes.length }, to.id, 'live')
+    // Until now the size may have been only a holder's word.
+    this.ledger.amend({ kind, id }, { sizeBytes: bytes.length })
     return true
   }
 

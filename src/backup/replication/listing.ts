@@ -94,9 +94,13 @@ export function enter(
         ledger.note(blob, from.id, 'released')
         continue
       }
+      const wasDeleted = kind === 'snapshot' && entry !== undefined && isGenuine(entry) && !isKept(entry)
       if (copy !== 'bad') ledger.note(blob, from.id, verdict === 'bad' ? 'bad' : 'live')
       if (entry && isGenuine(entry)) {
         if (entry.sizeBytes !== blob.sizeBytes) links.fault(blob, from, 'bad')
+        if (!wasDeleted || !isKept(entry)) continue
+        ledger.amend(entry, { standing: 'found' })
+        newSnapshot = true
       } else if (verdict && verdict !== 'bad') {
         ledger.amend(blob, verdict)
         if (verdict.standing !== 'found') continue

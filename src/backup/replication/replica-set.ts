@@ -186,7 +186,7 @@ export class ReplicaSet implements Replicas {
         for (let to = queue.shift(); to; to = queue.shift()) {
           split?.give(to.id, bytes.length)
           if (await links.put(to, blob, bytes, signal)) {
-            links.ledger.amend(blob, { sizeBytes: bytes.length, standing: 'own', discarded: false })
+            links.ledger.amend(blob, { standing: 'own', discarded: false })
             return true
           }
           split?.give(to.id, -bytes.length)

@@ -20,6 +20,7 @@ export class Survey {
   readonly #running = new Map<string, Promise<boolean>>()
   readonly #waiting = new Map<string, Promise<boolean>>()
   readonly #listed = new Set<string>()
+  readonly #slow = new Set<string>()
   readonly #keptForMs = new Map<string, Map<string, number>>()
 
   constructor(links: Links, keys: DataKeys, saving: ReadonlySet<string>) {
@@ -43,12 +44,21 @@ export class Survey {
     clearTimeout(timer)
     signal.removeEventListener('abort', stop)
     signal.throwIfAborted()
-    return holders.filter((holder) => !done.has(holder))
+    const late = holders.filter((holder) => !done.has(holder))
+    for (const { id } of late) if (this.#running.has(id)) this.#slow.add(id)
+    return late
   }
 
-  /** The online holders that have not been listed since the vault was opened, and have not just failed. */
+  /** The online holders that have not been listed since the vault was opened, and are worth waiting for. */
   unlisted(): Neighbour[] {
-    return this.#links.online().filter(({ id }) => !this.#listed.has(id) && !this.#links.isSilent(id))
+    return this.#links
+      .online()
+      .filter(({ id }) => !this.#listed.has(id) && !this.#slow.has(id) && !this.#links.isSilent(id))
+  }
+
+  /** The online holders whose listing is under way. */
+  busy(): Neighbour[] {
+    return this.#links.online().filter(({ id }) => this.#running.has(id))
   }
 
   /** The longest that a holder said it would keep a released snapshot, when it was last listed. */
@@ -105,6 +115,7 @@ export class Survey {
         )
         this.#keptForMs.set(from.id, new Map(waits))
         this.#listed.add(from.id)
+        this.#slow.delete(from.id)
         links.forgive(from.id)
         return true
       } catch (error) {

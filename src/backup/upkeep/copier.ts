@@ -4,7 +4,7 @@ import { BLOB_KINDS } from '../../storage/blob.js'
 import type { Neighbour } from '../holder.js'
 import type { Entry } from '../replication/ledger.js'
 import { checkHash } from '../replication/links.js'
-import { dutiesOf } from './duties.js'
+import { type Duties, dutiesOf } from './duties.js'
 import type { Parts } from './parts.js'
 import { sideBySide } from './side-by-side.js'
 import { splice } from './splice.js'
@@ -27,14 +27,15 @@ export class Copier {
     this.#parts = parts
   }
 
-  async fill({ signal, onProgress }: Work): Promise<{ copiedBytes: number; failed: Failed }> {
+  async fill({ signal, onProgress }: Work): Promise<{ copiedBytes: number; duties: Duties }> {
     const { replicas, links } = this.#parts
     const failed: Failed = new Map()
     let copiedBytes = 0
     // In a split backup, what one holder refuses may go to another, so each new refusal calls for a new round.
-    for (let refusals = -1; refusals < failed.size; ) {
-      refusals = failed.size
-      const gaps = this.#gaps(failed).filter(({ entry }) => this.#hasSource(entry))
+    for (;;) {
+      const refusals = failed.size
+      const duties = dutiesOf(this.#parts, failed)
+      const gaps = this.#gaps(duties).filter(({ entry }) => this.#hasSource(entry))
       const totalBytes = gaps.reduce(
         (sum, gap) => sum + gap.entry.sizeBytes * gap.holders.length,
         copiedBytes,
@@ -52,21 +53,23 @@ export class Copier {
         })
       }
       if (gaps.length > 0) replicas.recount()
+      await links.saveLedger()
+      if (failed.size === refusals) return { copiedBytes, duties }
     }
-    await links.saveLedger()
-    return { copiedBytes, failed }
   }
 
   /** Whether every online holder has what the plan gives it. Blobs that no holder has any more do not count. */
   isComplete(): boolean {
-    return this.#gaps(new Map()).every(({ entry }) => this.#parts.replicas.copies(entry) === 0)
+    return this.#gaps(dutiesOf(this.#parts, new Set())).every(
+      ({ entry }) => this.#parts.replicas.copies(entry) === 0,
+    )
   }
 
   /** The copies that online holders should have and do not. */
-  #gaps(failed: Failed): Gap[] {
+  #gaps(duties: Duties): Gap[] {
     const online = this.#parts.links.online()
     const gaps: Gap[] = []
-    for (const [entry, due] of dutiesOf(this.#parts, failed)) {
+    for (const [entry, due] of duties.due) {
       // Before there is a plan, a damaged copy is mended where it lies.
       const isDue = (id: string): boolean =>
         due.length > 0 ? due.includes(id) : entry.on[id] === 'bad' || entry.on[id] === 'missing'

@@ -4,7 +4,7 @@ import { codeOf, KithError } from '../../base/errors.js'
 import { BLOB_KINDS, type BlobRef } from '../../storage/blob.js'
 import { oldestFirst, openSnapshot, type StoredSnapshot } from '../format/snapshot.js'
 import type { Replicas } from '../replicas.js'
-import { type Entry, isKept } from '../replication/ledger.js'
+import { type Entry, isKept, isWanted } from '../replication/ledger.js'
 import { checkHash } from '../replication/links.js'
 import { findSnapshot } from '../repository/find-snapshot.js'
 import { Repository } from '../repository/repository.js'
@@ -20,6 +20,8 @@ export async function deletedSnapshots(holdings: Holdings, signal: AbortSignal):
     try {
       const bytes = await replicas.load(entry, undefined, (loaded) => checkHash(entry, loaded), signal)
       found.push(openSnapshot(keys, entry.id, bytes))
+      // A live one has its turn when its holder is next listed.
+      if (!isWanted(entry)) ledger.amend(entry, { standing: 'found', sizeBytes: bytes.length })
     } catch (error) {
       signal.throwIfAborted()
       if (codeOf(error) === 'newer-format') throw error

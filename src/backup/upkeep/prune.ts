@@ -55,6 +55,7 @@ export async function prune(
   for (const entry of staleIndexes.flatMap((id) => ledger.get({ kind: 'index', id }) ?? [])) doomed.add(entry)
   const listed = await listHolders(parts, signal)
   await restoresEnded()
+  signal.throwIfAborted()
   if (kept(parts, 'snapshot').some(({ id }) => !snapshots.has(id))) {
     throw refusal('a snapshot turned up while it ran. Run it again')
   }

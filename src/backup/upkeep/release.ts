@@ -4,7 +4,7 @@ import type { Neighbour } from '../holder.js'
 import type { Entry } from '../replication/ledger.js'
 import { checkHash } from '../replication/links.js'
 import { LONG_WAIT_MS } from '../replication/survey.js'
-import { dutiesOf } from './duties.js'
+import type { Duties } from './duties.js'
 import type { Holdings } from './parts.js'
 import { sideBySide } from './side-by-side.js'
 
@@ -37,11 +37,11 @@ export function releaseDiscarded(
  */
 export async function releaseNeedless(
   holdings: Holdings,
-  failed: { has(holderId: string): boolean },
+  duties: Duties,
   { signal, onProgress }: Work,
 ): Promise<number> {
   const { links, replicas, survey } = holdings
-  const surplus = surplusOf(holdings, failed, links.online(), () => true)
+  const surplus = surplusOf(holdings, duties, links.online(), () => true)
   const discarded = discardedOn(holdings, links.online())
   if (surplus.length + discarded.length === 0) return 0
 
@@ -65,8 +65,8 @@ export async function releaseNeedless(
   const asked = links.online().filter(({ id }) => involved.has(id))
   const silent = await survey.list(asked, LONG_WAIT_MS, signal)
   const listed = asked.filter((holder) => !silent.includes(holder))
-  // The plan may have changed while the copies were read, so all is decided anew.
-  const sure = surplusOf(holdings, failed, listed, (entry, keeper) => proven.has(keeper.id + entry.id))
+  // Much may have changed while the copies were read, so all is decided anew.
+  const sure = surplusOf(holdings, duties, listed, (entry, keeper) => proven.has(keeper.id + entry.id))
   return releaseInOrder(holdings, [...discardedOn(holdings, listed), ...sure], signal)
 }
 
@@ -86,7 +86,7 @@ function discardedOn({ ledger }: Holdings, holders: readonly Neighbour[]): Relea
 
 function surplusOf(
   holdings: Holdings,
-  failed: { has(holderId: string): boolean },
+  duties: Duties,
   holders: readonly Neighbour[],
   isProven: (entry: Entry, keeper: Neighbour) => boolean,
 ): Surplus[] {
@@ -94,7 +94,8 @@ function surplusOf(
   const surplus: Surplus[] = []
   // A holder that must keep any pack keeps the indexes and snapshots too, or the pack would be of no use.
   const staying = new Set<string>()
-  for (const [entry, due] of dutiesOf(holdings, failed)) {
+  for (const [entry, due] of duties.stillHold() ? duties.due : []) {
+    if (entry.discarded) continue
     for (const from of holders) {
       if (!isUnreleased(entry, from) || due.includes(from.id)) continue
       if (entry.kind !== 'pack' && staying.has(from.id)) continue

@@ -1,7 +1,7 @@
-import { rename, stat, unlink } from 'node:fs/promises'
+import { mkdir, rename, stat, unlink } from 'node:fs/promises'
 import { dirname } from 'node:path'
 import type { BlobRef } from '../blob.js'
-import { ifPresent, isDiskFull, makeFolder, syncFolder } from '../durable.js'
+import { ifPresent, isDiskFull, syncFolder } from '../durable.js'
 import { type BlobFile, filesOf, keyOf, ownersIn, pathOf } from './layout.js'
 
 export interface Tally {
@@ -19,6 +19,8 @@ export class Shelves {
   readonly #root: string
   readonly #aside = new Map<string, { file: BlobFile; path?: string }>()
   readonly #unsynced = new Set<string>()
+  /** Folders whose own names are synced, or due to be. */
+  readonly #anchored = new Set<string>()
   #changes = 0
 
   constructor(root: string) {
@@ -35,8 +37,9 @@ export class Shelves {
           else this.#enter(file)
         }
         // A process that was killed may have left names that are visible and not yet durable.
-        let folder = dirname(pathOf(this.#root, files[0]))
-        for (; folder.length >= this.#root.length; folder = dirname(folder)) this.#unsynced.add(folder)
+        const folder = dirname(pathOf(this.#root, files[0]))
+        this.#unsynced.add(folder)
+        this.#anchor(folder)
       }
     }
     await this.sync()
@@ -80,7 +83,7 @@ export class Shelves {
     const old = await this.find(file.owner, file)
     const oldPath = this.pathOf(file.owner, file)
     const path = pathOf(this.#root, file)
-    await makeFolder(dirname(path))
+    await this.#makeFolder(dirname(path))
     await this.#move(draft, path)
     if (old) this.#leave(old)
     this.#enter(file)
@@ -114,6 +117,20 @@ export class Shelves {
       const changesBefore = this.#changes
       await ifPresent(syncFolder(folder))
       if (this.#changes === changesBefore) this.#unsynced.delete(folder)
+    }
+  }
+
+  async #makeFolder(path: string): Promise<void> {
+    const first = await mkdir(path, { recursive: true, mode: 0o700 })
+    for (let made = path; first && made.length >= first.length; made = dirname(made))
+      this.#anchored.delete(made)
+    this.#anchor(path)
+  }
+
+  #anchor(path: string): void {
+    for (let folder = path; folder !== this.#root && !this.#anchored.has(folder); folder = dirname(folder)) {
+      this.#anchored.add(folder)
+      this.#unsynced.add(dirname(folder))
     }
   }
 
