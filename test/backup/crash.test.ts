@@ -109,6 +109,8 @@ async function expectRecovery(world: World, name: string, promised: Promised, { 
     problems: [],
   })
   expect(world.vault.health().foreign).toBe(0)
+  // Three files: what arrived before the crash is not stored twice.
+  if (name === 'backup') expect(world.vault.health().sizeBytes).toBeLessThan(70_000)
   if (name === 'prune') expect(world.vault.health().sizeBytes).toBeLessThan(45_000)
   if (name === 'rebalancing') expect(world.holders[0].files()).toEqual([])
   await world.vault.close()

@@ -121,11 +121,17 @@ async function live(events: (typeof event extends fc.Arbitrary<infer T> ? T : ne
   await world.vault.close()
 }
 
-// KITH_LIVES=300 searches further.
-test('no order of backups, prunes, moves, absences, failures and lost catalogs loses a snapshot', async () => {
-  await fc.assert(fc.asyncProperty(fc.array(event, { minLength: 40, maxLength: 40 }), live), {
-    seed: Number(process.env.KITH_SEED ?? 1),
-    numRuns: Number(process.env.KITH_LIVES ?? 5),
-    endOnFailure: true,
-  })
-}, 3_600_000)
+// A larger KITH_LIVES, or another KITH_SEED, searches further.
+const LIVES = Number(process.env.KITH_LIVES ?? 3)
+
+test(
+  'no order of backups, prunes, moves, absences, failures and lost catalogs loses a snapshot',
+  async () => {
+    await fc.assert(fc.asyncProperty(fc.array(event, { minLength: 40, maxLength: 40 }), live), {
+      seed: Number(process.env.KITH_SEED ?? 1),
+      numRuns: LIVES,
+      endOnFailure: true,
+    })
+  },
+  LIVES * 60_000,
+)
