@@ -37,7 +37,7 @@ function congestTable(files: string[]): string {
       return [`${labelOf(source)}, ${sizes}`, grouped(timing.links), time(timing), memory(timing)]
     }),
   )
-  return table(['`congest`, r = 2', 'Links', 'Time', 'Peak memory'], rows)
+  return table(['`congest`, r = 2', 'Links', 'CPU time', 'Peak memory'], rows)
 }
 
 function sequentialTable(): string {
@@ -58,7 +58,7 @@ function sequentialTable(): string {
       ]
     }),
   )
-  return table(['`sequential`', 'Links', 'Time', 'Links', 'Time', 'Ratio', 'Peak memory'], rows)
+  return table(['`sequential`', 'Links', 'CPU time', 'Links', 'CPU time', 'Ratio', 'Peak memory'], rows)
 }
 
 export function speedTables(files: string[]): string {

@@ -10,16 +10,18 @@ export interface Job extends Workload {
 
 export interface Timing {
   readonly links: number
+  /** Of CPU time, the garbage collector's threads included. */
   readonly seconds: number
   readonly peakBytes: number
 }
 
 const job: Job = JSON.parse(process.argv[2])
 const scenario = load(job.source, job)
-const startMs = performance.now()
+const before = process.cpuUsage()
 const { placement } = await ALGORITHMS[job.algorithm].run(scenario)
+const { user, system } = process.cpuUsage(before)
 const timing: Timing = {
-  seconds: (performance.now() - startMs) / 1000,
+  seconds: (user + system) / 1e6,
   peakBytes: process.resourceUsage().maxRSS * 1024,
   links: scenario.network.neighbours.reduce((ends, { length }) => ends + length, 0) / 2,
 }
