@@ -101,7 +101,15 @@ class Ledger {
     for (const smallFirst of [false, true]) {
       restore(this.whole, start)
       if ((yield* auction(site, whole, this.whole, { ...terms, smallFirst })) || !mayEvict) return
-      if (yield* auction(site, whole, this.whole, { ...terms, smallFirst, evictions: 'few', patient: !smallFirst })) return
+      if (
+        yield* auction(site, whole, this.whole, {
+          ...terms,
+          smallFirst,
+          evictions: 'few',
+          patient: !smallFirst,
+        })
+      )
+        return
     }
     yield* auction(site, whole, this.whole, { ...terms, smallFirst: true })
   }

@@ -5,8 +5,8 @@ import type { Backups, Disk, Site } from './site.js'
 import { heard, highest } from './talk.js'
 import { largestFirst } from './transfer.js'
 
-/** Far above what is needed: each step lowers the fullest holder that any move can lower. */
-const MAX_STEPS = 1000
+/** With one more for each node, far above what is needed. It ends a run that a neighbour keeps going. */
+const MAX_STEPS = 100
 
 /** What an owner has heard from its holders, by port. */
 interface Outlook {
@@ -32,7 +32,7 @@ export function* shift(site: Site, backups: Backups, matching: Matching, disk: D
   const outlook = { loads: shares.map(() => 0), welcome: shares.map(() => false) }
   let fullest = Infinity
   let [changed, refused] = [true, false]
-  for (let step = 0; step < MAX_STEPS; step++) {
+  for (let step = 0; step < MAX_STEPS + site.census.nodes; step++) {
     const leastToShip = leastWorthShipping(site, held, disk, fullest)
     const news = yield { posts: advertise(sizes, held, disk, leastToShip, changed) }
     for (const { port, message } of heard(news, 2, (port) => usable[port])) {

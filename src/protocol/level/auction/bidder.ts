@@ -14,6 +14,8 @@ export class Bidder {
   private readonly prices: number[]
   private readonly rooms: number[]
   private asked: number[] = []
+  /** Without evictions a holder's answer is final, so one that only promises room cannot hold an owner up. */
+  private readonly tried = new Set<number>()
   private evictions = 0
   private lastBid = PRICE_STEP
 
@@ -51,6 +53,7 @@ export class Bidder {
     this.stuck = choices.length === 0 && missing > 0
     this.asked = choices.slice(0, missing).filter((port) => mayEvict || prices[port] === 0)
     if (this.asked.length === 0 && !tellPrice) return SILENCE
+    if (!terms.evictions) for (const port of this.asked) this.tried.add(port)
 
     // An owner that was evicted before bids more, so that the same few do not push each other round.
     const next = choices.length > missing ? prices[choices[missing]] : UNAFFORDABLE
@@ -66,7 +69,9 @@ export class Bidder {
 
   /** The best first. Chance keeps owners that see the same prices from all asking the same holder. */
   private choices(): number[] {
-    const ports = [...this.prices.keys()].filter((port) => this.prices[port] < Infinity)
+    const ports = [...this.prices.keys()].filter(
+      (port) => this.prices[port] < Infinity && !this.tried.has(port),
+    )
     const ranks = this.prices.map(() => 0)
     for (const port of ports) {
       const chance = this.terms.random()
