@@ -21,15 +21,12 @@ import { mend, readCopies } from './upkeep/check.js'
 import { Copier } from './upkeep/copier.js'
 import { deletedSnapshots, undelete } from './upkeep/deleted.js'
 import { forget } from './upkeep/forget.js'
-import { copiesOf, findNeeds } from './upkeep/needs.js'
 import { absorb, holdersOf, holdingsOf, kept, type Parts } from './upkeep/parts.js'
 import { prune } from './upkeep/prune.js'
-import { releaseNeedless } from './upkeep/release.js'
+import { Repairer } from './upkeep/repair.js'
 import { Running } from './upkeep/running.js'
 import { Safety } from './upkeep/safety.js'
-import type { BackupRequest, BackupResult, RepairResult, Snapshot, Vault } from './vault.js'
-
-const REPAIR_ROUNDS = 3
+import type { BackupRequest, BackupResult, Snapshot, Vault } from './vault.js'
 
 export interface VaultOptions {
   /** A folder. All that it holds can be learnt again from the holders. */
@@ -49,9 +46,10 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
   const parts: Parts = { ...holdings, repository }
   const safety = new Safety(parts)
   const copier = new Copier(parts)
+  const repairer = new Repairer(parts, safety, copier)
   const calls = new Running()
   const restores = new Running()
-  // Whoever needs two of these takes `moving` first. A long repair therefore never holds up a backup.
+  // Whoever needs two of these takes `moving` first. A snapshot can therefore be made during a long repair.
   const moving = new Turns()
   const writing = new Turns()
   const naming = new Turns()
@@ -77,41 +75,7 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
       if (!layout.planned.some(({ state }) => state === 'online')) throw replicas.refusal(layout)
       return backup(repository, request, clock, work).finally(() => links.saveLedger())
     }, signal)
-    const { planned, replicas: asked } = layoutOf(links.neighbourhood)
-    const takers = planned.filter(({ id, state }) => state === 'online' && !links.failure(id))
-    if (result.copies >= Math.min(asked, takers.length)) return result
-    // A holder that is new, or was away, still lacks older data that this snapshot needs.
-    return moving.take(async () => {
-      await copier.fill(work)
-      const needs = await findNeeds(
-        repository,
-        repository.snapshots().filter(({ id }) => id === result.snapshot),
-        signal,
-      )
-      if (needs.broken.length + needs.unread.length > 0) return result
-      const packCopies = copiesOf(needs, (id) => replicas.copies({ kind: 'pack', id }))
-      return {
-        ...result,
-        copies: Math.min(packCopies, replicas.copies({ kind: 'snapshot', id: result.snapshot })),
-      }
-    }, signal)
-  }
-
-  async function repair(work: Work): Promise<RepairResult> {
-    await look(work.signal)
-    await safety.assess(work.signal)
-    const moved = { copiedBytes: 0, releasedBytes: 0 }
-    // Reading copies can bring damage to light, which then takes another round.
-    for (let round = 0, faults = -1; round < REPAIR_ROUNDS && faults < links.faults; round++) {
-      faults = links.faults
-      const { copiedBytes, duties } = await copier.fill(work)
-      moved.copiedBytes += copiedBytes
-      moved.releasedBytes += await releaseNeedless(parts, duties, work)
-    }
-    await absorb(parts, work.signal)
-    await safety.assess(work.signal)
-    await links.saveLedger()
-    return { ...moved, complete: copier.isComplete() }
+    return repairer.isShort(result) ? moving.take(() => repairer.topUp(result, work), signal) : result
   }
 
   async function snapshots(deleted: boolean, signal: AbortSignal): Promise<Snapshot[]> {
@@ -184,7 +148,11 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
         await links.saveLedger()
         if (failure) throw failure
       }),
-    repair: (work) => inTurn([moving], work, repair),
+    repair: (work) =>
+      inTurn([moving], work, async (own) => {
+        await look(own.signal)
+        return repairer.repair(own)
+      }),
     health: () => safety.health(),
     async close() {
       await Promise.all([calls.stop(), restores.stop(), survey.close()])
