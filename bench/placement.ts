@@ -1,9 +1,9 @@
 // npm run bench:placement -- [FOLDER] [--only quality,rounds,speed] [--write]
 // It runs the built code, as users do: the loader that reads TypeScript slows closures down.
-import { readdirSync, writeFileSync } from 'node:fs'
-import { join, resolve } from 'node:path'
+import { writeFileSync } from 'node:fs'
 import { Command, InvalidArgumentError } from 'commander'
 import { messageOf } from '../dist/base/errors.js'
+import { networkFiles } from './placement/inputs.js'
 import { replaceSection } from './placement/markdown.js'
 import { plotRounds } from './placement/plot.js'
 import { qualityTables } from './placement/quality.js'
@@ -26,14 +26,6 @@ function parseParts(text: string): string[] {
   const names = text.split(',')
   if (names.every((name) => Object.hasOwn(PARTS, name))) return names
   throw new InvalidArgumentError(`The parts are ${Object.keys(PARTS).join(', ')}.`)
-}
-
-function networkFiles(folder: string): string[] {
-  // npm runs a script in the package's folder, and says where the user was.
-  const path = resolve(process.env.INIT_CWD ?? '.', folder)
-  const names = readdirSync(path).filter((name) => /\.(json|edges|txt|csv|gml|graphml)(\.gz)?$/i.test(name))
-  if (names.length === 0) throw new Error(`${path} has no .json, .edges, .txt, .csv, .gml or .graphml file.`)
-  return names.sort((a, b) => a.localeCompare(b, 'en')).map((name) => join(path, name))
 }
 
 await new Command('bench:placement')

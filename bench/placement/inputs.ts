@@ -1,5 +1,5 @@
-import { readFileSync } from 'node:fs'
-import { basename, isAbsolute } from 'node:path'
+import { readdirSync, readFileSync } from 'node:fs'
+import { basename, isAbsolute, join, resolve } from 'node:path'
 import { seededRandom } from '../../dist/protocol/random.js'
 import { logNormal } from '../../dist/sim/generate/generate.js'
 import { readNetwork } from '../../dist/sim/read/read.js'
@@ -8,6 +8,14 @@ import { type Scenario, scenarioOf } from '../../dist/sim/scenario.js'
 export interface Workload {
   readonly sizes: 'equal' | 'lognormal'
   readonly replicas: number
+}
+
+export function networkFiles(folder: string): string[] {
+  // npm runs a script in the package's folder, and says where the user was.
+  const path = resolve(process.env.INIT_CWD ?? '.', folder)
+  const names = readdirSync(path).filter((name) => /\.(json|edges|txt|csv|gml|graphml)(\.gz)?$/i.test(name))
+  if (names.length === 0) throw new Error(`${path} has no .json, .edges, .txt, .csv, .gml or .graphml file.`)
+  return names.sort((a, b) => a.localeCompare(b, 'en')).map((name) => join(path, name))
 }
 
 /** `source` is a generator or a file's absolute path. A file gives the links, and the workload the sizes. */
