@@ -3,11 +3,12 @@ import { getSystemErrorName } from 'node:util'
 import type * as Koffi from 'koffi'
 
 type Argument = number | bigint | NodeJS.TypedArray | null
+type Foreign = ReturnType<Koffi.LibraryHandle['func']>
 
 export const IS_MAC = process.platform === 'darwin'
 
 const ffi = loadFfi()
-const library = ffi?.load(null)
+const declare = sharedLibrary([null])
 
 /** The calls below are declared for 64-bit Linux and macOS. Anywhere else, kith does without them. */
 function loadFfi(): typeof Koffi | undefined {
@@ -19,12 +20,21 @@ function loadFfi(): typeof Koffi | undefined {
   }
 }
 
-function declare(prototype: string): ReturnType<Koffi.LibraryHandle['func']> | undefined {
-  try {
-    return library?.func(prototype)
-  } catch {
-    return undefined
+function firstThatWorks<T, R>(choices: readonly T[], attempt: (choice: T) => R): R | undefined {
+  for (const choice of choices) {
+    try {
+      return attempt(choice)
+    } catch {
+      // This system does not have it.
+    }
   }
+  return undefined
+}
+
+/** Declares functions of the first of these libraries that is installed. `null` is the running program. */
+export function sharedLibrary(names: readonly (string | null)[]): (prototype: string) => Foreign | undefined {
+  const library = firstThatWorks(names, (name) => ffi?.load(name))
+  return (prototype) => firstThatWorks([prototype], () => library?.func(prototype))
 }
 
 function systemError(): Error {

@@ -1,9 +1,10 @@
 import { createCipheriv, createDecipheriv, createHash, createHmac, randomBytes } from 'node:crypto'
+import { freeBuffer } from '../../base/buffers.js'
 import { KithError } from '../../base/errors.js'
 import type { BlobKind } from '../../storage/blob.js'
 import type { DataKeys } from '../keys.js'
 import { asBuffer, malformed } from './bytes.js'
-import { compress, decompress } from './zstd.js'
+import { decompress, withCompressed } from './zstd.js'
 
 const VERSION = 1
 const NONCE_BYTES = 12
@@ -31,11 +32,12 @@ export function chunkId(keys: DataKeys, bytes: Uint8Array): string {
 
 /** Compresses and encrypts. The result comes in parts, so that the caller copies it only once. */
 export function seal(keys: DataKeys, header: Uint8Array, plain: Uint8Array): Buffer[] {
-  const compressed = compress(asBuffer(plain))
   const nonce = randomBytes(NONCE_BYTES)
   const cipher = createCipheriv('aes-256-gcm', keys.seal, nonce).setAAD(header)
-  const encoding = cipher.update(Uint8Array.of(compressed ? ZSTD : STORED))
-  const body = cipher.update(compressed ?? plain)
+  const [encoding, body] = withCompressed(asBuffer(plain), (compressed) => [
+    cipher.update(Uint8Array.of(compressed ? ZSTD : STORED)),
+    cipher.update(compressed ?? plain),
+  ])
   cipher.final()
   return [nonce, encoding, body, cipher.getAuthTag()]
 }
@@ -50,8 +52,10 @@ export function unseal(keys: DataKeys, header: Uint8Array, sealed: Uint8Array): 
     )
   }
   if (opened[0] === STORED) return opened.subarray(1)
-  if (opened[0] === ZSTD) return decompress(opened.subarray(1))
-  throw malformed('a seal has an unknown encoding')
+  if (opened[0] !== ZSTD) throw malformed('a seal has an unknown encoding')
+  const plain = decompress(opened.subarray(1))
+  freeBuffer(opened)
+  return plain
 }
 
 function decrypt(keys: DataKeys, header: Uint8Array, sealed: Uint8Array): Buffer {

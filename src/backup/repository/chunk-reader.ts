@@ -1,3 +1,4 @@
+import { freeBuffer } from '../../base/buffers.js'
 import { KithError } from '../../base/errors.js'
 import { malformed } from '../format/bytes.js'
 import { decodePieces, type Leaf, MAX_LIST_DEPTH } from '../format/content.js'
@@ -114,6 +115,7 @@ export class ChunkReader {
       if (this.#cachedBytes <= CACHE_BYTES) break
       this.#blocks.delete(oldKey)
       this.#cachedBytes -= old.length
+      freeBuffer(old)
     }
   }
 }

@@ -1,4 +1,5 @@
 import { closeSync, constants, ftruncateSync, openSync, symlinkSync, writeSync } from 'node:fs'
+import { freeBuffer } from '../../base/buffers.js'
 import { codeOf, KithError } from '../../base/errors.js'
 import { pathToText, systemPath } from '../files/paths.js'
 import { reasonOf } from '../files/problems.js'
@@ -43,9 +44,10 @@ export function writeBlocks(
 ): { written: number; setbacks: Setback[] } {
   const setbacks: Setback[] = []
   for (const [written, { offset, length, writes }] of blocks.entries()) {
+    let plain: Buffer
     let chunks: Buffer[]
     try {
-      const plain = unsealBlock(keys, range.subarray(offset, offset + length))
+      plain = unsealBlock(keys, range.subarray(offset, offset + length))
       chunks = writes.map((write) => cutChunk(keys, plain, write.offset, write))
     } catch {
       return { written, setbacks }
@@ -56,7 +58,9 @@ export function writeBlocks(
         return attributes && applyAttributes(draft, decodeAttributes(Buffer.from(attributes, 'latin1')))
       })
     }
+    freeBuffer(plain)
   }
+  freeBuffer(range)
   return { written: blocks.length, setbacks }
 }
 

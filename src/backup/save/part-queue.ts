@@ -1,3 +1,4 @@
+import { freeBuffer } from '../../base/buffers.js'
 import type { ChunkInfo } from '../format/pack.js'
 import type { DataKeys } from '../keys.js'
 import { MAX_THREADS, type ThreadPool } from '../workers/pool.js'
@@ -104,6 +105,7 @@ export class PartQueue {
       await this.#sink.writer.room()
       if (this.#failure) return
       this.#sink.writer.addBlock('data', block.parts, fresh.splice(0, block.chunkCount))
+      block.parts.forEach(freeBuffer)
     }
   }
 }

@@ -1,5 +1,5 @@
 import { closeSync, readSync } from 'node:fs'
-import { compress } from '../format/zstd.js'
+import { withCompressed } from '../format/zstd.js'
 import { openToRead } from '../save/read-part.js'
 import type { Step } from './walk-source.js'
 
@@ -44,7 +44,7 @@ function ratioAt({ path, offset }: Sample, buffer: Buffer): number {
   try {
     fd = openToRead(path, true)
     const plain = buffer.subarray(0, readSync(fd, buffer, 0, SAMPLE_BYTES, offset - (offset % SAMPLE_BYTES)))
-    return (compress(plain)?.length ?? plain.length) / plain.length || 1
+    return withCompressed(plain, (compressed = plain) => compressed.length / plain.length || 1)
   } catch {
     return 1
   } finally {

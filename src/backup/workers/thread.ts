@@ -21,7 +21,6 @@ export class Thread<T extends Tasks> {
     this.#kind = kind
     this.#worker = new Worker(createRequire(import.meta.url).resolve(`#workers/${kind}`), {
       execArgv: [],
-      // Buffers are freed only by a collection, and a small young generation is collected often.
       resourceLimits: { maxYoungGenerationSizeMb: 6 },
     })
     this.#worker.on('message', (reply: Reply) => this.#answer(reply))
