@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest'
 import { absenceAfter, presenceOf } from '../../src/protocol/policy/absence.js'
 import { chooseNeighbours, wantedNeighbours } from '../../src/protocol/policy/neighbourhood.js'
-import { reasonToPlace } from '../../src/protocol/policy/replan.js'
+import { reasonToPlace, TOLERANCE, toleranceOf } from '../../src/protocol/policy/replan.js'
 import { enterRun, settle } from '../../src/protocol/policy/standing.js'
 
 const members = (count: number) => Array.from({ length: count }, (_, at) => `machine-${at}`)
@@ -57,7 +57,7 @@ describe('placing again', () => {
   const settled = settle(
     standing(),
     undefined,
-    enterRun(standing(), undefined, ['a', 'b', 'c'], false),
+    enterRun(standing(), undefined, ['a', 'b', 'c'], 0),
     [1000, 1000, 0],
   )
 
@@ -81,7 +81,7 @@ describe('placing again', () => {
 
   test('leaves an away holder its place, at the size that the backup has now', () => {
     const now = standing({ size: 1500 }, { a: neighbour(1000, 'away') })
-    const entry = enterRun(now, settled, ['b', 'c'], false)
+    const entry = enterRun(now, settled, ['b', 'c'], 0)
     expect(entry).toMatchObject({ parked: 1500, links: [{ placed: 1500 }, { placed: 0 }] })
     expect(settle(now, settled, entry, [1500, 0]).shares).toEqual(
       new Map([
@@ -89,6 +89,16 @@ describe('placing again', () => {
         ['b', 1500],
       ]),
     )
-    expect(enterRun(now, settled, ['b', 'c'], true).parked).toBe(0)
+    expect(enterRun(now, settled, ['b', 'c'], 2).parked).toBe(0)
+  })
+
+  test('with no holder present, places one copy anew and leaves the other with the holder that has more', () => {
+    const now = standing({}, { a: neighbour(400, 'away'), b: neighbour(1000, 'away') })
+    expect(enterRun(now, settled, ['c'], 1).parkedShares).toEqual(new Map([['b', 1000]]))
+  })
+
+  test('balances closely only while no neighbour is away', () => {
+    expect(toleranceOf(standing({}, { a: neighbour(1000, 'lost') }))).toBe(TOLERANCE)
+    expect(toleranceOf(standing({}, { a: neighbour(1000, 'away') }))).toBeGreaterThan(TOLERANCE)
   })
 })

@@ -155,7 +155,9 @@ export class Backups {
         'No holder is online. If none is back in ten minutes, the backup goes to others.',
       )
     }
-    if (mustPlace || !hasHolder()) await placer.place({ anew: away.length > 0 }, signal)
+    // One present holder lets a scheduled backup go on, and the others catch up when they are back.
+    const anewCopies = away.length === 0 ? 0 : scheduled ? 1 : config().replicas
+    if (mustPlace || !hasHolder()) await placer.place({ anewCopies, automatic: true }, signal)
     if (!hasHolder())
       throw new KithError('no-space', `No neighbour can take this backup. ${placer.shortfall ?? ''}`.trim())
     // With every holder away, the snapshot must not lean on what only they have.

@@ -1,7 +1,7 @@
 import type { Clock } from '../../base/clock.js'
 import { KithError } from '../../base/errors.js'
 import type { Log } from '../../base/log.js'
-import { type Reason, reasonToPlace } from '../../protocol/policy/replan.js'
+import { type Reason, reasonToPlace, toleranceOf } from '../../protocol/policy/replan.js'
 import { enterRun, type Standing, settle } from '../../protocol/policy/standing.js'
 import type { Machine } from '../../protocol/program.js'
 import { PROGRAMS } from '../../protocol/programs.js'
@@ -31,8 +31,10 @@ export interface PlacerParts {
 }
 
 export interface PlaceOrder extends PlaceRequest {
-  /** Away holders lose their place. */
-  readonly anew?: boolean
+  /** For so many copies, away holders lose their place. */
+  readonly anewCopies?: number
+  /** It was not asked for with `kith place`. */
+  readonly automatic?: boolean
 }
 
 /** Puts this machine's situation into runs, its own and others', and keeps what they decide. */
@@ -79,7 +81,7 @@ export class Placer {
   }
 
   async placeIfNeeded(signal: AbortSignal): Promise<void> {
-    await this.#run({}, signal, () => this.reason() !== undefined)
+    await this.#run({ automatic: true }, signal, () => this.reason() !== undefined)
   }
 
   stop(): Promise<void> {
@@ -92,7 +94,7 @@ export class Placer {
     stillWanted: () => boolean,
   ): Promise<PlaceResult | undefined> {
     const { config, log } = this.#parts
-    const { algorithm = config().algorithm, seed = 1, dryRun = false } = order
+    const { algorithm = config().algorithm, seed = 1, dryRun = false, automatic = false } = order
     if (algorithm === 'local' && (order.replicas ?? config().replicas) > 1) {
       throw new KithError(
         'replicas-unsupported',
@@ -101,7 +103,12 @@ export class Placer {
     }
     const reason = this.reason()
     const enter = async (neighbours: readonly string[]): Promise<Seat> => this.#seat(neighbours, order)
-    const run = await this.#synchronizer.run({ algorithm, seed, dryRun }, enter, signal, stillWanted)
+    const run = await this.#synchronizer.run(
+      { algorithm, seed, dryRun, automatic },
+      enter,
+      signal,
+      stillWanted,
+    )
     if (!run) return undefined
     this.counters.rounds += run.rounds
     const result = { algorithm, dryRun, ...this.#describe(run) }
@@ -142,7 +149,7 @@ export class Placer {
   #seat(neighbours: readonly string[], order: PlaceOrder): Seat {
     const { network, holding, plan, onPlaced } = this.#parts
     const standing = this.#standing(order)
-    const entry = enterRun(standing, plan.settled, neighbours, order.anew ?? false)
+    const entry = enterRun(standing, plan.settled, neighbours, order.anewCopies ?? 0)
     const { size, replicas, split, offer } = standing
     const { owners, releasedBytes } = holding.usage
     let fixedLoad = 0
@@ -164,7 +171,7 @@ export class Placer {
       onPlaced()
       await saved
     }
-    return { machine, links: entry.links, commit }
+    return { machine, links: entry.links, tolerance: toleranceOf(standing), commit }
   }
 
   #standing({ replicas }: PlaceOrder): Standing {

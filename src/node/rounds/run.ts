@@ -23,6 +23,8 @@ const MAX_ROUNDS = 50_000
 export interface Seat {
   readonly machine: Machine
   readonly links: readonly Link[]
+  /** For an automatic run. */
+  readonly tolerance?: number
   /** Called only when the whole run has ended, and not for a dry run. */
   commit(shares: readonly number[]): Promise<void>
 }
@@ -89,7 +91,7 @@ export class Run {
 
   async play(program: NodeProgram, enter: Enter): Promise<RunResult> {
     const tree = this.#tree
-    const { seed, dryRun } = this.#parts.terms
+    const { seed, dryRun, automatic } = this.#parts.terms
     let result: RunResult
     let commit: () => Promise<void>
     try {
@@ -99,9 +101,8 @@ export class Run {
       const census = await this.#takeCensus(machine, echoes)
       this.#started = true
       const random = seededRandom(seed, machine.id)
-      const { shares } = await this.#rounds(
-        program({ self: machine, links, census, random, tolerance: TOLERANCE }),
-      )
+      const tolerance = (automatic ? seat.tolerance : undefined) ?? TOLERANCE
+      const { shares } = await this.#rounds(program({ self: machine, links, census, random, tolerance }))
       const tally = await this.#tally(seat, shares)
       await tree.turn({ step: 'tally', ...tally }, { step: 'commit' })
       result = { ...tally, rounds: this.#round }

@@ -21,6 +21,8 @@ const termsSchema = z.object({
   algorithm: z.string().max(64),
   seed: countSchema,
   dryRun: z.boolean(),
+  /** Nobody asked for this run, so each node may choose a wider tolerance. */
+  automatic: z.boolean().optional(),
   excluded: z.array(id).max(MAX_MEMBERS),
 })
 

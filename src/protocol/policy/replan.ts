@@ -3,6 +3,17 @@ import { copiesIn, isLost, type Settled, type Standing } from './standing.js'
 /** A size or an offer has changed enough at this ratio, and a holder may be this far above its level. */
 export const TOLERANCE = 0.1
 
+/** While machines sleep, a holder may be twice as full as its level. */
+const PARTIAL_TOLERANCE = 1
+
+/**
+ * For a run that nobody asked for. With a neighbour away it sees only part of the circle, and another part each
+ * time, so to balance closely would ship the same backups back and forth every day.
+ */
+export function toleranceOf({ neighbours }: Standing): number {
+  return [...neighbours.values()].some(({ presence }) => presence === 'away') ? PARTIAL_TOLERANCE : TOLERANCE
+}
+
 export type Reason = 'unplaced' | 'holder-lost' | 'settings' | 'room' | 'size' | 'offer' | 'arrival'
 
 /**

@@ -50,32 +50,34 @@ export function copiesIn(shares: Iterable<number>, size: number): number {
 }
 
 /**
- * An away holder keeps its place, unless `anew`: a backup is waiting and no holder is present. Where the plan has
- * a gap, what a neighbour happens to hold counts as placed, so that it is preferred.
+ * An away holder keeps its place, but `anewCopies` are placed anew when a backup is waiting and no holder is
+ * present. Where the plan has a gap, what a neighbour happens to hold counts as placed, so that it is preferred.
  */
 export function enterRun(
   standing: Standing,
   settled: Settled | undefined,
   participants: readonly string[],
-  anew: boolean,
+  anewCopies: number,
 ): Entry {
   const { size, replicas, split } = standing
   const scale = (share: number): number => Math.min(size, Math.round((share * size) / (settled?.size || 1)))
   const kept = new Map([...(settled?.shares ?? [])].filter(([id]) => !isLost(standing, id)))
   const parkedShares = new Map<string, number>()
   let parked = 0
-  for (const [id, share] of kept) {
-    if (anew || participants.includes(id)) continue
+  const parkable = Math.max(0, replicas - anewCopies) * size
+  const heldBy = (id: string): number => standing.neighbours.get(id)?.held ?? 0
+  for (const [id, share] of [...kept].sort(([a], [b]) => heldBy(b) - heldBy(a))) {
+    if (participants.includes(id)) continue
     // A backup that was split and is now whole has no whole copy on an away holder.
-    const amount = split || scale(share) === size ? Math.min(scale(share), replicas * size - parked) : 0
+    const amount = split || scale(share) === size ? Math.min(scale(share), parkable - parked) : 0
     if (amount > 0) parkedShares.set(id, amount)
     parked += amount
   }
-  const hasGap = anew || copiesIn(kept.values(), settled?.size ?? 0) < replicas
+  const hasGap = anewCopies > 0 || copiesIn(kept.values(), settled?.size ?? 0) < replicas
   const links = participants.map((id): Link => {
     const share = kept.get(id)
     if (share !== undefined) return { id, placed: scale(share) }
-    return { id, placed: hasGap ? Math.min(size, standing.neighbours.get(id)?.held ?? 0) : 0 }
+    return { id, placed: hasGap ? Math.min(size, heldBy(id)) : 0 }
   })
   return { links, parkedShares, parked }
 }
