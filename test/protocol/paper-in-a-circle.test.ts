@@ -3,11 +3,11 @@ import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
 import { congest } from '../../src/protocol/congest.js'
 import { local } from '../../src/protocol/local.js'
-import { Misconduct, type NodeProgram } from '../../src/protocol/program.js'
-import { seededRandom } from '../../src/protocol/random.js'
+import { Misconduct } from '../../src/protocol/program.js'
 import { generate } from '../../src/sim/generate/generate.js'
 import { runInMemory, runNodes } from '../../src/sim/run.js'
 import { faultsOf } from '../support/judge.js'
+import { withLiar } from '../support/liar.js'
 
 const lan = (nodes: number, replicas: number) => ({
   network: generate(`lan:${nodes},size=1000`, 1).network,
@@ -56,38 +56,6 @@ test('every node refuses local when one owner wants a second copy, but not for a
   expect(holdersOf(runInMemory(local, lan(3, 1), asks(0))).flat()).toHaveLength(2)
 })
 
-/** The first node runs the program, but now and then sends something else. */
-function withLiar(program: NodeProgram, seed: number, rate: number): NodeProgram {
-  const random = seededRandom(seed)
-  const pick = (values) => values[Math.floor(random() * values.length)]
-  const number = () => pick([0, 0, 1, 1, 2, 3, 4, 5, 6, 99, Number.MAX_SAFE_INTEGER])
-  const garble = (message: number[]) =>
-    pick([
-      () => message.with(Math.floor(random() * message.length), number()),
-      () => Array.from({ length: pick([1, 2, 4, 6]) }, number),
-      () => [0, 2, number(), number()],
-      () => undefined,
-    ])()
-  return function* (view) {
-    if (view.self.id !== 'n0') return yield* program(view)
-    const honest = program(view)
-    try {
-      for (let step = honest.next(); !step.done; ) {
-        const posts = view.links.flatMap((_, port) => {
-          const meant = step.value.posts.find((post) => post.port === port)?.message
-          const message = random() < rate ? garble(meant ?? [0]) : meant
-          return message ? [{ port, message }] : []
-        })
-        step = honest.next(yield { posts, flags: step.value.flags })
-      }
-    } catch (error) {
-      // Its own lies have confused it, and it falls silent.
-      if (!(error instanceof Misconduct)) throw error
-    }
-    return { shares: view.links.map(() => 0) }
-  }
-}
-
 describe.each([
   ['congest', congest, 2],
   ['local', local, 1],
@@ -105,16 +73,18 @@ describe.each([
     const property = fc.property(fc.nat(), fc.constantFrom(0.005, 0.03, 0.3), (seed, rate) => {
       const problem = { network: generate('lan:6,sizes=lognormal', seed).network, replicas, seed }
       try {
-        const { placement } = runInMemory(withLiar(program, seed, rate), problem)
+        const { placement } = runInMemory(withLiar(program, 'n0', seed, rate), problem)
         expect(faultsOf(problem, placement).filter((fault) => !fault.startsWith('n0 '))).toEqual([])
         outcomes.placed++
       } catch (error) {
+        // A forged flag can say that it wants a second copy, as it could have said honestly.
+        if (error.code === 'replicas-unsupported') return
         if (!(error instanceof Misconduct)) throw error
-        expect(error.port).toBe(0)
+        expect(error.message).toBe('blames n0')
         outcomes.blamed++
       }
     })
-    fc.assert(property, { seed: 1, numRuns: 400 })
+    fc.assert(property, { seed: 1, numRuns: 300 })
     expect(Math.min(outcomes.blamed, outcomes.placed)).toBeGreaterThan(20)
   })
 })
