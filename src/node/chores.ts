@@ -65,10 +65,10 @@ function alarmOf(services: Services): () => Promise<void> {
     const { problems } = statusOf(services)
     looks = new Map(problems.map(({ code }) => [code, (looks.get(code) ?? 0) + 1]))
     // A machine that only holds, or that is being set up, has no backup to worry about.
-    if (services.owner.vault.health().snapshots === 0 || services.activity.has('backup')) return
-    await alarm(
-      problems.filter(({ code }) => (looks.get(code) ?? 0) >= LOOKS_BEFORE_ALARM),
-      services.signal,
-    )
+    if (services.owner.vault.health().snapshots === 0) return
+    const lasting = problems.filter(({ code }) => (looks.get(code) ?? 0) >= LOOKS_BEFORE_ALARM)
+    // A running backup may be about to end the others. One that hangs must still be heard of.
+    const busy = services.activity.has('backup')
+    await alarm(busy ? lasting.filter(({ code }) => code === 'overdue') : lasting, services.signal)
   }
 }

@@ -1,4 +1,5 @@
 import { isAbsolute } from 'node:path'
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import { type ZodType, z } from 'zod'
 import type { Entry } from '../backup/vault.js'
 import { KithError } from '../base/errors.js'
@@ -7,6 +8,8 @@ import type { Calls, Listings } from '../node/control/api.js'
 import { expandTilde } from '../node/home.js'
 
 const PAGE_ENTRIES = 100
+/** A search of a huge folder lets the daemon's other work in this often. */
+const ENTRIES_A_TURN = 1000
 
 const none = z.object({})
 const folderRequest = z.object({
@@ -70,8 +73,9 @@ async function folderPage(
   const skipped = page * PAGE_ENTRIES
   const entries: Entry[] = []
   let matches = 0
+  let read = 0
   for await (const entry of calls.ls({ snapshot, path, shallow: true }, work)) {
-    work.signal.throwIfAborted()
+    if (++read % ENTRIES_A_TURN === 0) await nextTurn(undefined, { signal: work.signal })
     const name = entry.path.slice(entry.path.lastIndexOf('/') + 1)
     if (!name.toLowerCase().includes(wanted) || matches++ < skipped) continue
     if (entries.length === PAGE_ENTRIES) return { entries, skipped, more: true }

@@ -13,7 +13,7 @@ const QUIET = [
 ]
 
 /** The Chromium on the PATH, or the one that CHROMIUM names. */
-export function launchChromium(): Promise<Browser> {
+function launchChromium(): Promise<Browser> {
   const folders = (process.env.PATH ?? '').split(delimiter)
   const onPath = folders.flatMap((folder) => [join(folder, 'chromium'), join(folder, 'chromium-browser')])
   const executablePath = process.env.CHROMIUM ?? onPath.find((path) => existsSync(path))

@@ -120,7 +120,8 @@ test('the keyboard alone invites, places and browses, in a dark window as narrow
   await sees(page.getByText('1 online'))
 
   await activate('Place…')
-  await sees(page.getByRole('dialog').getByText(/Agreed in \d+ rounds/))
+  await activate('Apply')
+  await sees(page.getByRole('dialog').getByText(/^Placed\./))
   await activate('Close')
   await activate('Back up now')
   await activate('Open inner')

@@ -114,6 +114,24 @@ describe('actions', () => {
     expect(found.answer.entries.slice(0, 2)).toEqual([{ path: '/big/File-77' }, { path: '/big/File-770' }])
   })
 
+  test('a search that finds nothing blocks no one, and ends with its tab', async () => {
+    let searching = false
+    const { url, call } = await serve({
+      async *ls() {
+        try {
+          for (searching = true; ; ) yield { path: '/big/file' }
+        } finally {
+          searching = false
+        }
+      },
+    })
+    const body = JSON.stringify({ snapshot: 'latest', path: '/big', filter: 'absent', page: 0 })
+    const search = await fetch(`${url}api/folder`, { method: 'POST', body })
+    expect([(await call('status')).answer.name, searching]).toEqual(['desk', true])
+    await search.body.cancel()
+    await expect.poll(() => searching, { timeout: 60_000 }).toBe(false)
+  })
+
   test('a restore goes to a full path, with ~ understood', async () => {
     const { call } = await serve({ restore: async () => ({}) })
     const restoreTo = (target) => call('restore', { snapshot: 'latest', target, overwrite: false })

@@ -61,6 +61,7 @@ dialog {
 dialog::backdrop { background: rgb(10 16 15 / 55%); }
 dialog > div > *, form > * + * { margin-top: 0.875rem; }
 dialog .buttons { position: sticky; bottom: 0; justify-content: flex-end; margin-top: 1.25rem; }
-.field { display: grid; gap: 0.25rem; }
+form label { display: block; }
+form .field { display: grid; gap: 0.25rem; }
 .field + .quiet { margin-top: 0.375rem; font-size: 0.8125rem; }
 `
