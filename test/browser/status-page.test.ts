@@ -13,7 +13,7 @@ async function pageOf(daemon, options?) {
 test('the page backs up, shows a holder go away and come back, and takes back its word with the daemon gone', async () => {
   const daemons = new Daemons()
   const [desk, nas] = await daemons.circle(['desk', 'nas', MARKUP])
-  await desk.set({ paths: [daemons.files('documents', { 'film.bin': 8_000_000 })], 'limit.upload': '2MB' })
+  await desk.set({ paths: [daemons.files('documents', { 'film.bin': 8_000_000 })], 'limit.upload': '400KB' })
   const page = await pageOf(desk)
   await sees(page.getByRole('heading', { name: 'Your backup needs attention' }))
   await sees(page.getByText((await desk.call('status')).problems[0].message.replaceAll('`', '')))

@@ -79,9 +79,9 @@ describe('turns', () => {
   })
 
   test('a cron line runs at its local times', async () => {
-    const m = await backedUp({ cron: '0 1,3 * * *' })
-    await m.clock.pass(4 * HOUR)
-    expect(m.runs).toEqual([40, 160])
+    const m = await backedUp({ cron: '0,15 1 * * *' })
+    await m.clock.pass(HOUR)
+    expect(m.runs).toEqual([40, 55])
     expect(m.scheduler.nextMs()).toBe(new Date(2027, 0, 12, 1).getTime())
   })
 
