@@ -1,0 +1,96 @@
+import { execFileSync } from 'node:child_process'
+import { once } from 'node:events'
+import { mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { fileURLToPath } from 'node:url'
+import type { Calls } from '../../src/node/control/api.js'
+import { callDaemon } from '../../src/node/control/client.js'
+import { initHome } from '../../src/node/setup/init.js'
+import { isDiskFull } from '../../src/storage/durable.js'
+import type { Host } from '../support/namespaces.js'
+import { withoutHanging } from './waiting.js'
+
+const MAIN = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url))
+const PROBE = fileURLToPath(new URL('probe.cjs', import.meta.url))
+const DISK_BYTES = 96 * 2 ** 20
+
+/** A daemon on a host of the LAN. Its state folder, and the store in it, are on a small disk of their own. */
+export class Machine {
+  readonly name: string
+  readonly home: string
+  readonly store: string
+  log = ''
+  #daemon: ReturnType<Host['spawn']> | undefined
+
+  /** `fail` ends the soak. */
+  constructor(
+    readonly host: Host,
+    readonly fail: (error: Error) => void,
+  ) {
+    this.name = host.name
+    this.home = join(host.folder, 'state')
+    this.store = join(this.home, 'store')
+  }
+
+  async setUp(settings: Record<string, unknown>) {
+    mkdirSync(this.home)
+    execFileSync('mount', ['-t', 'tmpfs', '-o', `size=${DISK_BYTES},mode=700`, 'tmpfs', this.home])
+    await initHome(this.home, { name: this.name, ...settings })
+    await this.start()
+  }
+
+  async start() {
+    const command = [process.execPath, '--expose-gc', '--require', PROBE, MAIN, 'daemon', '--home', this.home]
+    const daemon = this.host.spawn(command)
+    this.#daemon = daemon
+    daemon.on('close', (code, signal) => {
+      if (this.#daemon === daemon)
+        this.fail(new Error(`${this.name} died by itself (${signal ?? code}):\n${this.log.slice(-1500)}`))
+    })
+    const started = new Promise<void>((resolve) => {
+      daemon.stderr.setEncoding('utf8').on('data', (lines: string) => {
+        this.log += lines
+        if (lines.includes('"msg":"started"')) resolve()
+        if (lines.includes('MaxListenersExceeded')) this.fail(new Error(`${this.name} leaks: ${lines}`))
+      })
+    })
+    await withoutHanging(`The start of ${this.name}`, started)
+  }
+
+  async stop(signal: 'SIGTERM' | 'SIGKILL') {
+    const daemon = this.#daemon
+    this.#daemon = undefined
+    daemon.kill(signal)
+    const [code] = await withoutHanging(`The stop of ${this.name}`, once(daemon, 'close'))
+    if (signal === 'SIGTERM' && code !== 0) throw new Error(`${this.name} exited with ${code} on SIGTERM.`)
+  }
+
+  signal(signal: NodeJS.Signals) {
+    this.#daemon.kill(signal)
+  }
+
+  call<Name extends keyof Calls>(name: Name, request = {} as Parameters<Calls[Name]>[0]) {
+    return withoutHanging(`${name} on ${this.name}`, callDaemon(this.home, name, request))
+  }
+
+  /** Leaves no free byte, and returns what frees the space again. */
+  fillDisk() {
+    const ballast = join(this.home, 'ballast')
+    try {
+      writeFileSync(ballast, Buffer.alloc(DISK_BYTES))
+    } catch (error) {
+      if (!isDiskFull(error)) throw error
+    }
+    return () => rmSync(ballast)
+  }
+
+  /** The heap is what a full collection leaves, with the buffers outside it. */
+  async resources() {
+    const daemon = this.#daemon
+    this.signal('SIGUSR2')
+    const [line] = await once(daemon.stdout, 'data')
+    const { heapUsed, external, rss } = JSON.parse(line)
+    const descriptors = readdirSync(`/proc/${daemon.pid}/fd`).length
+    return { descriptors, heapBytes: heapUsed + external, residentBytes: rss }
+  }
+}

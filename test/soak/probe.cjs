@@ -1,0 +1,5 @@
+// Loaded into each daemon. On SIGUSR2 it collects garbage, and prints what memory is still in use.
+process.on('SIGUSR2', () => {
+  globalThis.gc()
+  console.log(JSON.stringify(process.memoryUsage()))
+})
