@@ -82,8 +82,10 @@ async function* candidates(
   start: () => Promise<void>,
   signal: AbortSignal,
 ): AsyncGenerator<readonly string[]> {
-  const found =
-    discovery && on(discovery, 'found', { signal: AbortSignal.any([signal, AbortSignal.timeout(SEARCH_MS)]) })
+  // Node 20 collects an AbortSignal.timeout that only AbortSignal.any refers to, and the search would never end.
+  const late = new AbortController()
+  setTimeout(() => late.abort(), SEARCH_MS).unref()
+  const found = discovery && on(discovery, 'found', { signal: AbortSignal.any([signal, late.signal]) })
   await start()
   for (const peer of peers) yield [peer]
   const tried = new Set<string>()
