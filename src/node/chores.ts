@@ -47,6 +47,7 @@ export async function doChores(services: Services): Promise<void> {
     every(2 * SECOND_MS, 'tending the store', () => holding.expire().finally(() => holding.update())),
     every(3 * SECOND_MS, 'announcing', () => network.announce()),
     every(5 * SECOND_MS, 'raising the alarm', alarmOf(services)),
+    every(5 * SECOND_MS, 'saving the circle', () => network.circle.save()),
     every(MINUTE_MS, 'saving the neighbours', () => network.roster.save(), 5 * SECOND_MS),
     every(HOUR_MS, 'scrubbing', () => holding.scrub(signal), 30 * SECOND_MS),
     every(

@@ -1,12 +1,15 @@
 import { randomBytes } from 'node:crypto'
+import { mkdirSync, rmdirSync } from 'node:fs'
+import { join } from 'node:path'
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
 import { deriveKeys, newRecoveryKey } from '../../src/backup/keys.js'
 import { Circle, deedsOf, readRecords } from '../../src/node/circle/circle.js'
 import { readCode, writeCode } from '../../src/node/circle/invitations.js'
-import { signRecord } from '../../src/node/circle/records.js'
+import { MAX_DEEDS_EACH, signRecord } from '../../src/node/circle/records.js'
 import { Roll } from '../../src/node/circle/roll.js'
 import { certifyDevice } from '../../src/node/identity.js'
+import { MAX_MESSAGE_BYTES } from '../../src/node/network/channel.js'
 import { scratchFolder } from '../support/holders.js'
 
 async function machine(
@@ -148,6 +151,38 @@ describe('the circle', () => {
     expect(c.circle.verdict(b.id, b.identity.device.id)).toBe('replaced')
     expect(c.circle.verdict(b.id, heir.identity.device.id)).toBe('member')
   })
+
+  test('saves a removal at the next attempt, when the disk refused the first', async () => {
+    const { a, c } = await chain()
+    const obstacle = join(a.home, 'circle.json.tmp')
+    mkdirSync(obstacle)
+    await expect(a.circle.remove(c.id)).rejects.toThrow()
+    rmdirSync(obstacle)
+    await a.circle.remove(c.id)
+    const restarted = new Circle(a.home, a.identity)
+    await restarted.load()
+    expect(restarted.isRemoved(c.id)).toBe(true)
+  })
+
+  test.each([
+    ['many small', MAX_DEEDS_EACH, 0],
+    ['huge', 90, MAX_DEEDS_EACH - 1],
+  ])(
+    'still fits in a greeting, and shuts a device out, after it has signed %s records',
+    async (_, count, size) => {
+      const { a, c } = await chain()
+      const author = { by: c.id, device: c.identity.device.id }
+      const flood = Array.from({ length: count }, () => {
+        const pardons = [randomBytes(32).toString('hex'), ...Array(size).fill(c.id)]
+        return signRecord({ kind: 'admission', ...author, member: a.id, pardons }, c.identity.device)
+      })
+      await a.circle.learn(flood)
+      expect(Buffer.concat(a.circle.sealedRecords()).length).toBeLessThan(MAX_MESSAGE_BYTES / 2)
+      const keeps = deedsOf(c.id, readRecords(a.circle.sealedRecords()))
+      await tell(await machine('c', c.keys, { generation: 2, keeps }), a)
+      expect(a.circle.verdict(c.id, c.identity.device.id)).toBe('replaced')
+    },
+  )
 
   test('tells two machines of one name apart', async () => {
     const [a, one, two] = await Promise.all(['a', 'pi', 'pi'].map((name) => machine(name)))

@@ -2,9 +2,10 @@ import { EventEmitter } from 'node:events'
 import { z } from 'zod'
 import { KithError } from '../../base/errors.js'
 import { RecordFile } from '../../storage/record-file.js'
+import { Turns } from '../../storage/turns.js'
 import { inHome } from '../home.js'
 import type { Identity } from '../identity.js'
-import { type CircleRecord, MAX_ADDRESSES, MAX_MEMBERS, readRecord, signRecord } from './records.js'
+import { type CircleRecord, isDeed, MAX_ADDRESSES, MAX_MEMBERS, readRecord, signRecord } from './records.js'
 import { presentDevice, Roll, removalsInForce } from './roll.js'
 
 const fileSchema = z.object({ records: z.array(z.base64()) })
@@ -22,6 +23,8 @@ export class Circle extends EventEmitter<{ news: [Uint8Array[]] }> {
   readonly #identity: Identity
   readonly #roll: Roll
   readonly #file: RecordFile<z.infer<typeof fileSchema>>
+  readonly #saves = new Turns()
+  #unsaved = false
 
   /** Empty until it loads or learns. */
   constructor(home: string, identity: Identity) {
@@ -90,18 +93,26 @@ export class Circle extends EventEmitter<{ news: [Uint8Array[]] }> {
   }
 
   /** Takes effect at once, and resolves when it is on disk. */
-  async learn(sealed: readonly Uint8Array[]): Promise<boolean> {
-    const news = this.#roll.learn(readRecords(sealed))
-    if (news.length === 0) return false
-    const saved = this.#file.write({
-      records: this.sealedRecords().map((bytes) => Buffer.from(bytes).toString('base64')),
+  async learn(sealed: readonly Uint8Array[]): Promise<void> {
+    const news = this.#roll.learn(readRecords(sealed)).map(({ bytes }) => bytes)
+    if (news.length > 0) {
+      this.#unsaved = true
+      this.emit('news', news)
+    }
+    await this.save()
+  }
+
+  /** One write serves all the news that came while the last was under way. After a failure, the next call writes. */
+  save(): Promise<void> {
+    return this.#saves.take(async () => {
+      if (!this.#unsaved) return
+      this.#unsaved = false
+      const records = this.sealedRecords().map((bytes) => Buffer.from(bytes).toString('base64'))
+      await this.#file.write({ records }).catch((error) => {
+        this.#unsaved = true
+        throw error
+      })
     })
-    this.emit(
-      'news',
-      news.map(({ bytes }) => bytes),
-    )
-    await saved
-    return true
   }
 
   /** `theirs` are the newcomer's own records, which may bring a whole circle with them. */
@@ -151,7 +162,5 @@ export class Circle extends EventEmitter<{ news: [Uint8Array[]] }> {
 
 /** The ids of the admissions and removals that a member has signed. */
 export function deedsOf(member: string, records: readonly CircleRecord[]): string[] {
-  return records
-    .filter(({ kind, by }) => by === member && (kind === 'admission' || kind === 'removal'))
-    .map(({ id }) => id)
+  return records.filter((record) => record.by === member && isDeed(record)).map(({ id }) => id)
 }

@@ -5,8 +5,12 @@ import { isSignedBy, type Signer } from './signing.js'
 
 export const MAX_MEMBERS = 1000
 export const MAX_RECORDS = 8192
-/** What one member may sign. A machine that invites everyone signs one admission for each. */
-export const MAX_RECORDS_EACH = 1500
+/** All records go in one greeting, which must stay below the limit of a message. */
+export const MAX_ROLL_BYTES = 7 * 2 ** 20
+/** The admissions and removals that one member may sign. A machine that invites everyone signs one for each. */
+export const MAX_DEEDS_EACH = 1500
+export const MAX_DEED_BYTES_EACH = 2 ** 20
+export const MAX_DEVICES_EACH = 100
 export const MAX_ADDRESSES = 32
 const MAX_RECORD_BYTES = 128 * 1024
 
@@ -17,7 +21,7 @@ export const countSchema = z.int().nonnegative()
 export const addressesSchema = z.array(z.string().max(300)).max(MAX_ADDRESSES)
 
 const author = { by: idSchema, device: idSchema }
-const recordIds = z.array(idSchema).max(MAX_RECORDS_EACH)
+const recordIds = z.array(idSchema).max(MAX_DEEDS_EACH)
 
 const statementSchema = z.discriminatedUnion('kind', [
   // Signed by the member's own key. Of its earlier devices' admissions and removals, only `keeps` stand.
@@ -45,6 +49,10 @@ export type CircleRecord<Kind = Statement['kind']> = Extract<Statement, { kind: 
 }
 
 const SIGNATURE_BYTES = 64
+
+export function isDeed({ kind }: CircleRecord): boolean {
+  return kind === 'admission' || kind === 'removal'
+}
 
 export function signRecord(statement: Statement, signer: Signer): Uint8Array {
   const body = encode(statement)

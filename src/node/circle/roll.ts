@@ -1,4 +1,17 @@
-import { type CircleRecord, isGenuine, MAX_MEMBERS, MAX_RECORDS, MAX_RECORDS_EACH } from './records.js'
+import {
+  type CircleRecord,
+  isDeed,
+  isGenuine,
+  MAX_DEED_BYTES_EACH,
+  MAX_DEEDS_EACH,
+  MAX_DEVICES_EACH,
+  MAX_MEMBERS,
+  MAX_RECORDS,
+  MAX_ROLL_BYTES,
+} from './records.js'
+
+/** The rest of the roll is kept for the records that shut a machine out. */
+const ORDINARY_PART = 3 / 4
 
 /** What the standing records say of one machine that was admitted at some time. */
 export interface Member {
@@ -7,7 +20,8 @@ export interface Member {
   profile?: CircleRecord<'profile'>
   readonly removals: CircleRecord<'removal'>[]
   readonly pardoned: Set<string>
-  signed: number
+  deeds: number
+  deedBytes: number
 }
 
 export function presentDevice(member: Member | undefined): CircleRecord<'device'> | undefined {
@@ -35,6 +49,7 @@ export class Roll {
   readonly #self: string
   readonly #records = new Map<string, CircleRecord>()
   readonly #members = new Map<string, Member>()
+  #sizeBytes = 0
 
   constructor(self: string) {
     this.#self = self
@@ -95,11 +110,12 @@ export class Roll {
   /** Builds the roll again from the records whose authors were entitled to them. */
   #dropVoid(latest?: CircleRecord<'removal'>): void {
     // A pardon that was known before its removal must not shield the removed machine's own records.
-    const shutOut = ({ kind, by, id }: CircleRecord): boolean =>
-      by === latest?.member && (kind === 'admission' || kind === 'removal') && !latest.keeps.includes(id)
+    const shutOut = (record: CircleRecord): boolean =>
+      record.by === latest?.member && isDeed(record) && !latest.keeps.includes(record.id)
     const standing = this.records.filter((record) => this.#isEntitled(record) && !shutOut(record))
     this.#records.clear()
     this.#members.clear()
+    this.#sizeBytes = 0
     this.#admit(this.#self)
     this.#grow(standing, () => true)
   }
@@ -111,11 +127,22 @@ export class Roll {
   #fits(record: CircleRecord): boolean {
     const author = this.#members.get(record.by)
     if (!author || this.#records.has(record.id) || !this.#isEntitled(record)) return false
+    if (!this.#hasRoom(record, author)) return false
     if (record.kind === 'profile') return this.#isNewer(record, author)
+    // Counted apart, so that nothing that a stolen device signs can keep its successor out.
+    if (record.kind === 'device') return author.devices.length < MAX_DEVICES_EACH
     if (record.kind === 'removal' && !this.#members.has(record.member)) return false
     if (record.kind === 'admission' && this.#members.size >= MAX_MEMBERS && !this.#members.has(record.member))
       return false
-    return author.signed < MAX_RECORDS_EACH && this.#records.size < MAX_RECORDS
+    return author.deeds < MAX_DEEDS_EACH && author.deedBytes + record.bytes.length <= MAX_DEED_BYTES_EACH
+  }
+
+  #hasRoom({ kind, bytes }: CircleRecord, { devices, profile }: Member): boolean {
+    const replaced = kind === 'profile' ? profile : undefined
+    const addedBytes = bytes.length - (replaced?.bytes.length ?? 0)
+    if (addedBytes <= 0) return true
+    const part = kind === 'removal' || (kind === 'device' && devices.length > 0) ? 1 : ORDINARY_PART
+    return this.#records.size < part * MAX_RECORDS && this.#sizeBytes + addedBytes <= part * MAX_ROLL_BYTES
   }
 
   #isEntitled(record: CircleRecord): boolean {
@@ -138,12 +165,17 @@ export class Roll {
   #add(record: CircleRecord): void {
     const author = this.#members.get(record.by) as Member
     this.#records.set(record.id, record)
+    this.#sizeBytes += record.bytes.length
     if (record.kind === 'profile') {
       if (author.profile) this.#records.delete(author.profile.id)
+      this.#sizeBytes -= author.profile?.bytes.length ?? 0
       author.profile = record
       return
     }
-    author.signed++
+    if (isDeed(record)) {
+      author.deeds++
+      author.deedBytes += record.bytes.length
+    }
     if (record.kind === 'device') author.devices.push(record)
     else if (record.kind === 'removal') this.#admit(record.member).removals.push(record)
     else {
@@ -153,7 +185,13 @@ export class Roll {
   }
 
   #admit(id: string): Member {
-    const member = this.#members.get(id) ?? { devices: [], removals: [], pardoned: new Set(), signed: 0 }
+    const member = this.#members.get(id) ?? {
+      devices: [],
+      removals: [],
+      pardoned: new Set(),
+      deeds: 0,
+      deedBytes: 0,
+    }
     this.#members.set(id, member)
     return member
   }

@@ -75,7 +75,10 @@ export async function openNetwork(parts: NetworkParts): Promise<Network> {
     const addresses = ownAddresses(host)
     const moved = announced !== undefined && announced !== addresses.join()
     announced = addresses.join()
-    await circle.describeSelf(config().name, addresses, clock.nowMs())
+    // With the state folder's disk full, the daemon must still be found, serve and restore.
+    await circle
+      .describeSelf(config().name, addresses, clock.nowMs())
+      .catch((error) => log.error({ err: error }, 'cannot save the circle'))
     if (!moved) return
     await discovery?.restart()
     // A link over an address that is gone would otherwise linger until its heartbeat is missed.
@@ -93,13 +96,12 @@ export async function openNetwork(parts: NetworkParts): Promise<Network> {
     announce,
     async start(): Promise<void> {
       await startHost(host, listen)
-      // With the state folder's disk full, the daemon must still serve and restore.
-      await announce().catch((error) => log.error({ err: error }, 'cannot save the circle'))
+      await announce()
     },
     async stop(): Promise<void> {
       links.closeAll()
       await host.stop()
-      await roster.save()
+      await Promise.all([circle.save(), roster.save()])
     },
   }
 }

@@ -70,7 +70,10 @@ export class Roster {
   async save(): Promise<void> {
     if (!this.#unsaved) return
     this.#unsaved = false
-    await this.#file.write({ members: Object.fromEntries(this.#notes) })
+    await this.#file.write({ members: Object.fromEntries(this.#notes) }).catch((error) => {
+      this.#unsaved = true
+      throw error
+    })
   }
 
   /** The members that this machine dials. */
