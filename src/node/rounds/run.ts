@@ -1,3 +1,4 @@
+import type { Clock } from '../../base/clock.js'
 import { type Census, censusOf, mergeCensus } from '../../protocol/census.js'
 import { decodeMessage, encodeMessage } from '../../protocol/message.js'
 import { TOLERANCE } from '../../protocol/policy/replan.js'
@@ -18,6 +19,8 @@ import { type Report, RunAborted, type Step, type StepOf, type Tally } from './w
 
 /** Several times what the slowest program needs on the largest circle. */
 const MAX_ROUNDS = 50_000
+/** Or else a node that always answers just in time could drag one run out for days. The root gives up first. */
+const MAX_RUN_MS = 600_000
 
 /** How a machine takes part in one run. */
 export interface Seat {
@@ -45,10 +48,15 @@ export class Run {
   readonly #cost = { messages: 0, bits: 0, maxMessageBits: 0 }
   /** For each child, the rounds in which its subtree kept the run going. */
   readonly #busyRounds = new Map<string, number>()
+  /** For each child, how long its reports have taken in all. */
+  readonly #waitedMs = new Map<string, number>()
+  readonly #clock: Clock
+  #roundBeganMs = 0
   #round = 0
   #started = false
 
-  constructor(parts: TreeParts) {
+  constructor(parts: TreeParts, clock: Clock) {
+    this.#clock = clock
     this.id = parts.run
     this.#parts = parts
     this.#tree = new Tree(parts)
@@ -85,6 +93,7 @@ export class Run {
       else mailbox.put(`post ${step.round}`, from, step)
       if (!this.#tree.isTreeEdge(from)) this.#tree.send(from, { step: 'ack' })
     } else {
+      if (step.step === 'report') add(this.#waitedMs, from, this.#clock.steadyMs() - this.#roundBeganMs)
       mailbox.put(['wave', 'echo', 'decline'].includes(step.step) ? 'answer' : step.step, from, step)
     }
   }
@@ -138,7 +147,11 @@ export class Run {
     const ports = tree.neighbours
     let inbox: Inbox = { posts: [], quiet: true, flags: 0 }
     let decision: Decision | undefined
+    const { parent, depth } = this.#parts
+    const lateMs = this.#clock.steadyMs() + MAX_RUN_MS * (2 - 1 / (depth + 1))
     for (; ; this.#round++) {
+      this.#roundBeganMs = this.#clock.steadyMs()
+      if (this.#roundBeganMs > lateMs) throw blame(parent ?? highest(this.#waitedMs), 'dragged the run out')
       const next = decision ? undefined : rounds.next(inbox)
       if (next?.done) decision = next.value
       const { posts, flags = 0 } = next?.done === false ? next.value : { posts: [] }
@@ -151,7 +164,7 @@ export class Run {
       } = await tree.turn({ step: 'report', ...report }, { step: 'go', ...report })
       if (done && decision) return decision
       if (done || this.#round >= MAX_ROUNDS)
-        throw blame(this.#parts.parent ?? this.#busiestChild(), 'did not keep to the rounds')
+        throw blame(parent ?? highest(this.#busyRounds), 'did not keep to the rounds')
       inbox = { posts: this.#collect(ports, quiet), quiet, flags: raised }
     }
   }
@@ -174,8 +187,7 @@ export class Run {
     const report = { ...own }
     for (const [index, { quiet, flags, done }] of (await this.#tree.fromChildren('report')).entries()) {
       const child = this.#tree.children[index]
-      if (!quiet || flags !== 0 || (own.done && !done))
-        this.#busyRounds.set(child, (this.#busyRounds.get(child) ?? 0) + 1)
+      if (!quiet || flags !== 0 || (own.done && !done)) add(this.#busyRounds, child, 1)
       report.quiet &&= quiet
       report.flags |= flags
       report.done &&= done
@@ -208,10 +220,14 @@ export class Run {
     }
     return tally
   }
+}
 
-  #busiestChild(): string | undefined {
-    return [...this.#busyRounds].sort((a, b) => b[1] - a[1])[0]?.[0]
-  }
+function add(totals: Map<string, number>, id: string, amount: number): void {
+  totals.set(id, (totals.get(id) ?? 0) + amount)
+}
+
+function highest(totals: ReadonlyMap<string, number>): string | undefined {
+  return [...totals].sort((a, b) => b[1] - a[1])[0]?.[0]
 }
 
 function blame(suspect: string | undefined, what: string): RunAborted {

@@ -45,7 +45,7 @@ export class Synchronizer {
     const { self, clock, log } = this.#parts
     const exclusions = new Exclusions(self)
     for (let attempt = 1; ; attempt++) {
-      while (this.#current) await this.#current.over
+      while (this.#current && stillWanted() && !signal.aborted) await untilOver(this.#current.over, signal)
       signal.throwIfAborted()
       if (!stillWanted()) return undefined
       try {
@@ -133,14 +133,14 @@ export class Synchronizer {
     depth: number,
     enter: Enter,
   ): { run: Run; result: Promise<RunResult> } {
-    const { programs, patienceMs = PATIENCE_MS } = this.#parts
+    const { programs, clock, patienceMs = PATIENCE_MS } = this.#parts
     const links = this.#parts
       .links()
       .filter(
         (link) =>
           link.id === parent || !(terms.excluded.includes(link.id) || this.#suspects.isBanned(link.id)),
       )
-    const run = new Run({ run: id, terms, links, parent, depth, patienceMs })
+    const run = new Run({ run: id, terms, links, parent, depth, patienceMs }, clock)
     const result = run
       .play(programs[terms.algorithm], enter)
       .catch((error) => {
@@ -158,4 +158,11 @@ export class Synchronizer {
     this.#current = { run, excluded: terms.excluded, over: result.catch(() => {}) }
     return { run, result }
   }
+}
+
+async function untilOver(over: Promise<unknown>, signal: AbortSignal): Promise<void> {
+  const { promise: aborted, resolve } = Promise.withResolvers<Event>()
+  signal.addEventListener('abort', resolve)
+  await Promise.race([over, aborted])
+  signal.removeEventListener('abort', resolve)
 }
