@@ -17,26 +17,30 @@ export type CatalogChange = readonly [key: string, value?: Uint8Array]
 export class Catalog {
   damaged = false
   readonly #folder: string
-  #level: ClassicLevel<string, Buffer>
+  #level: ClassicLevel<string, Buffer> | undefined
 
-  private constructor(folder: string, level: ClassicLevel<string, Buffer>) {
+  private constructor(folder: string, level: ClassicLevel<string, Buffer> | undefined) {
     this.#folder = folder
     this.#level = level
+    this.damaged = level === undefined
   }
 
-  /** The folder belongs to the catalog alone. */
+  /**
+   * The folder belongs to the catalog alone. On a full disk the catalog opens empty and damaged, and `clear` says
+   * why: the daemon must start all the same, since it holds other machines' backups.
+   */
   static async open(folder: string): Promise<Catalog> {
     try {
       return new Catalog(folder, await openLevel(folder))
     } catch (error) {
       if (codeOf((error as Error).cause) !== 'LEVEL_LOCKED')
-        return new Catalog(folder, await openEmpty(folder))
+        return new Catalog(folder, await openEmpty(folder).catch(() => undefined))
       throw new KithError('in-use', `Another kith is using ${folder}. Stop it first.`)
     }
   }
 
   get(key: string): Buffer | undefined {
-    if (this.#level.status !== 'open') return undefined
+    if (this.#level?.status !== 'open') return undefined
     try {
       const stored = this.#level.getSync(key)
       return stored && this.#verified(key, stored)
@@ -48,7 +52,7 @@ export class Catalog {
 
   async *entries(prefix: string): AsyncGenerator<[rest: string, value: Buffer]> {
     try {
-      for await (const [key, stored] of this.#level.iterator({ gt: prefix, lt: `${prefix}~` })) {
+      for await (const [key, stored] of this.#level?.iterator({ gt: prefix, lt: `${prefix}~` }) ?? []) {
         const value = this.#verified(key, stored)
         if (value) yield [key.slice(prefix.length), value]
       }
@@ -59,6 +63,7 @@ export class Catalog {
 
   async write(changes: Iterable<CatalogChange>): Promise<void> {
     try {
+      if (!this.#level) throw new Error('it is not open')
       const batch = this.#level.batch()
       for (const [key, value] of changes) {
         if (value) batch.put(key, withChecksum(key, value))
@@ -73,13 +78,13 @@ export class Catalog {
   }
 
   async clear(): Promise<void> {
-    await this.#level.close()
+    await this.close()
     this.#level = await openEmpty(this.#folder)
     this.damaged = false
   }
 
-  close(): Promise<void> {
-    return this.#level.close()
+  async close(): Promise<void> {
+    await this.#level?.close()
   }
 
   #verified(key: string, stored: Buffer): Buffer | undefined {

@@ -1,12 +1,13 @@
-import { readdirSync, rmSync, statSync, truncateSync } from 'node:fs'
+import { readdirSync, rmSync, statSync, truncateSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { ClassicLevel } from 'classic-level'
 import { expect, test } from 'vitest'
 import { chunkId, seal } from '../../src/backup/format/seal.js'
 import { PackWriter } from '../../src/backup/repository/pack-writer.js'
 import { chunkWalker } from '../../src/backup/repository/walk.js'
+import { Catalog } from '../../src/storage/catalog.js'
 import { fingerprint, noise, writeFiles } from '../support/file-tree.js'
-import { blobOf, flipByte, work } from '../support/holders.js'
+import { blobOf, flipByte, scratchFolder, work } from '../support/holders.js'
 import { KEYS, openOwner } from '../support/repository.js'
 
 const FILES = { 'a/one': noise(50_000, 'one'), 'a/two': noise(50_000, 'two'), three: '3' }
@@ -95,4 +96,17 @@ test('a chunk that was copied into a second pack is read from whichever is left'
   expect(writer.savedBytes).toBeLessThan(51_000)
   rmSync(owner.holders[0].files('pack').find((path) => path.endsWith(pack)) as string)
   expect(await owner.restore()).toMatchObject({ files: 2, problems: [{ path: join(owner.source, 'a/two') }] })
+})
+
+test('a catalog that cannot be written opens all the same, says why, and works once it can be', async () => {
+  const obstacle = join(scratchFolder(), 'state')
+  writeFileSync(obstacle, '')
+  const catalog = await Catalog.open(join(obstacle, 'catalog'))
+  expect(catalog.damaged).toBe(true)
+  await expect(catalog.clear()).rejects.toMatchObject({ code: 'catalog-unwritable' })
+  rmSync(obstacle)
+  await catalog.clear()
+  await catalog.write([['key', Buffer.from('value')]])
+  expect(catalog.get('key')?.toString()).toBe('value')
+  await catalog.close()
 })
