@@ -1,3 +1,4 @@
+import { join } from 'node:path'
 import { KithError } from '../base/errors.js'
 import type { Work } from '../base/work.js'
 import { findMember, membershipCalls } from './circle/membership.js'
@@ -92,7 +93,10 @@ export function callsOf(services: Services, openPage: () => Promise<string>): Ca
       online('restore', work, async (tracked) => {
         const result = await vault.restore(request, tracked)
         await recovery.adoptPaths()
-        if (result.problemCount === 0) await scheduler.release()
+        // Fetching one file is no sign that a recovered machine has its files back.
+        const paths = vault.health().latest?.paths ?? []
+        const isAll = paths.every((path) => `${path}/`.startsWith(join(request.path ?? '/', '/')))
+        if (isAll && result.problemCount === 0) await scheduler.release()
         return result
       }),
     forget: ({ snapshots, dryRun }, work) =>

@@ -1,3 +1,4 @@
+import { resolve } from 'node:path'
 import type { Health } from '../backup/vault.js'
 import { counted } from '../base/text.js'
 import { formatSize } from '../base/units.js'
@@ -110,10 +111,13 @@ function problemsOf(services: Services, { snapshots, copies, broken }: Health): 
   return problems
 }
 
-function noticesOf({ network, owner, holding, backups, recovery }: Services, { foreign }: Health): Concern[] {
+function noticesOf(services: Services, { foreign, latest }: Health): Concern[] {
+  const { config, network, owner, holding, backups, recovery } = services
   const notices: Concern[] = backups.trouble?.code === 'files-skipped' ? [backups.trouble] : []
   const add = (code: string, message: string): number => notices.push({ code, message })
   const { problem, offeredBytes, usedBytes, releasedBytes } = holding.usage
+  const added = config().paths.find((path) => latest?.paths.includes(resolve(path)) === false)
+  if (added) add('new-path', `${added} is not in the latest snapshot. Run \`kith backup\`.`)
   if (foreign > 0)
     add(
       'foreign-snapshots',

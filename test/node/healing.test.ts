@@ -155,6 +155,7 @@ test("a copied state folder is noticed and explained, and neither copy harms the
   }
   const elsewhere = lab.files('elsewhere', { c: 300_000 })
   await owner.set({ paths: [source, elsewhere] })
+  expect((await owner.call('status')).notices).toContainEqual(expect.objectContaining({ code: 'new-path' }))
   await owner.call('backup')
   await owner.stop()
   await eventually(async () => expect(await twin.online()).toHaveLength(2))

@@ -34,6 +34,8 @@ test('the key and a member that held nothing bring a backup back after the owner
   expect(recovered.json(), recovered.stderr).toMatchObject({ name: 'desk' })
   await heir.start()
   expect(await heir.call('snapshots')).toMatchObject([{ id: backup.json().snapshot }])
+  const oneFile = { snapshot: 'latest', target: join(lab.folder, 'peek'), path: join(source, 'a.txt') }
+  expect(await heir.call('restore', oneFile)).toMatchObject({ files: 1 })
   expect((await heir.call('status')).problems).toContainEqual(expect.objectContaining({ code: 'held' }))
   expect(await lab.restored(heir, source)).toEqual(original)
   expect((await loadConfig(heir.home)).exclude).toEqual(['*.tmp'])

@@ -17,6 +17,8 @@ import type { Recovery } from './recovery.js'
 
 /** By schedule, holders get this long to come back from a restart before the backup is sent elsewhere. */
 const RESTART_GRACE_MS = 600_000
+/** How long `afterBackup` may hold up a daemon that is stopping. */
+const LAST_HOOK_MS = 15_000
 
 export interface BackupsParts {
   readonly home: string
@@ -27,6 +29,7 @@ export interface BackupsParts {
   readonly recovery: Recovery
   readonly config: () => Config
   readonly log: Log
+  readonly signal: AbortSignal
 }
 
 export interface BackupOrder {
@@ -44,9 +47,13 @@ export class Backups {
   retentionTrouble: string | undefined
   readonly #parts: BackupsParts
   readonly #turns = new Turns()
+  readonly #leaving = new AbortController()
 
   constructor(parts: BackupsParts) {
     this.#parts = parts
+    parts.signal.addEventListener('abort', () => {
+      setTimeout(() => this.#leaving.abort(parts.signal.reason), LAST_HOOK_MS).unref()
+    })
   }
 
   run(order: BackupOrder, work: Work): Promise<Outcome> {
@@ -82,7 +89,7 @@ export class Backups {
       const { afterBackup } = config()
       if (!afterBackup) return []
       // It may have to undo what the command before did, so a cancelled backup does not cancel it.
-      const ran = runHook(afterBackup, { KITH_NAME: name, ...environment }, new AbortController().signal)
+      const ran = runHook(afterBackup, { KITH_NAME: name, ...environment }, this.#leaving.signal)
       return ran.then(
         () => [],
         (error) => [`afterBackup: ${messageOf(error)}`],
