@@ -12,6 +12,8 @@ export interface Context {
    * lets the event loop turn should not call this: Ctrl-C then ends it at once.
    */
   work(): Work
+  /** Prints while the command is still running: with `--json`, on standard error. */
+  say(...lines: Line[]): void
 }
 
 /** What a command found, for scripts and for people. */

@@ -2,7 +2,7 @@ import { constants } from 'node:os'
 import { codeOf, KithError, messageOf } from '../base/errors.js'
 import type { Work } from '../base/work.js'
 import type { CommandSpec, Listing, Report } from './command.js'
-import { printLines, render, toJson, write } from './output.js'
+import { type Line, printLines, render, toJson, write } from './output.js'
 import { ProgressBar } from './progress-bar.js'
 
 const USAGE_CODES = ['usage', 'bad-setting']
@@ -30,8 +30,12 @@ export async function execute(
     signal ??= interruption()
     return { signal, onProgress: (progress) => bar.show(progress) }
   }
+  const say = (...lines: Line[]): void => {
+    bar.clear()
+    printLines(lines, json ? process.stderr : process.stdout)
+  }
   try {
-    const outcome = await spec.run({ home, json, work }, options, args)
+    const outcome = await spec.run({ home, json, work, say }, options, args)
     bar.clear()
     if (outcome === undefined) return 0
     return await ('items' in outcome ? printListing(outcome, json, bar) : printReport(outcome, json))

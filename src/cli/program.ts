@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { Command } from 'commander'
+import { packageFile } from '../base/package-file.js'
 import { findHome } from '../node/home.js'
 import { typedPath } from './arguments.js'
 import type { CommandGroup, CommandSpec } from './command.js'
@@ -26,7 +27,7 @@ Exit codes: 0 done, 1 failed, 2 wrong usage, 3 done but incomplete.`
 
 /** Loads only the command that `wanted` names, or all of them for help, typos and completions. */
 export async function buildProgram(wanted?: string): Promise<Command> {
-  const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'))
+  const { version } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8'))
   const program = new Command('kith')
     .description("Peer-to-peer backup: the machines on a LAN hold each other's encrypted backups.")
     .version(version, '-V, --version', 'print the version')

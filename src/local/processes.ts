@@ -1,17 +1,16 @@
 import { type ChildProcess, spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { text } from 'node:stream/consumers'
-import { fileURLToPath } from 'node:url'
 import { KithError } from '../base/errors.js'
+import { KITH_SCRIPT } from '../base/package-file.js'
 import type { CommandResult } from '../public/local-circle.js'
 
-const MAIN = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url))
 const KEPT_LOG_CHARACTERS = 2000
 const START_TIMEOUT_MS = 60_000
 const STOP_TIMEOUT_MS = 20_000
 
 export async function runCommand(home: string, args: string[], input = ''): Promise<CommandResult> {
-  const child = spawn(process.execPath, [MAIN, '--home', home, '--json', ...args])
+  const child = spawn(process.execPath, [KITH_SCRIPT, '--home', home, '--json', ...args])
   // Most commands end without reading it.
   child.stdin.on('error', () => {}).end(input)
   const [stdout, stderr, [exitCode]] = await Promise.all([
@@ -34,7 +33,7 @@ export class DaemonProcess {
 
   constructor(home: string) {
     // Detached, so that Ctrl-C reaches only the program that has to clean up.
-    const child = spawn(process.execPath, [MAIN, 'daemon', '--home', home], {
+    const child = spawn(process.execPath, [KITH_SCRIPT, 'daemon', '--home', home], {
       stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
       detached: true,
     })

@@ -1,9 +1,10 @@
 import { access, constants, realpath } from 'node:fs/promises'
-import { codeOf, KithError } from '../../base/errors.js'
+import { isWithin } from '../../backup/files/paths.js'
+import { KithError } from '../../base/errors.js'
+import { ifPresent } from '../../storage/durable.js'
 import { typedPath } from '../arguments.js'
 import type { CommandSpec } from '../command.js'
 import { tellDaemon } from '../reload.js'
-import { isWithin } from '../within.js'
 
 export const command: CommandSpec = {
   summary: 'back up these files or folders from now on',
@@ -27,13 +28,10 @@ export const command: CommandSpec = {
 }
 
 async function checkSource(path: string, ownFolders: string[]): Promise<void> {
-  try {
-    await access(path, constants.R_OK)
-  } catch (error) {
-    if (codeOf(error) !== 'ENOENT' && codeOf(error) !== 'ENOTDIR') throw error
+  const real = await ifPresent(realpath(path))
+  if (!real)
     throw new KithError('no-such-path', `${path} does not exist, so nothing was added. Check the path.`)
-  }
-  const real = await realpath(path)
+  await access(path, constants.R_OK)
   for (const folder of ownFolders) {
     if (!isWithin(real, await realpath(folder).catch(() => folder))) continue
     throw new KithError(

@@ -1,8 +1,8 @@
+import { isWithin } from '../../backup/files/paths.js'
 import { KithError } from '../../base/errors.js'
 import { typedPath } from '../arguments.js'
 import type { CommandSpec } from '../command.js'
 import { tellDaemon } from '../reload.js'
-import { isWithin } from '../within.js'
 
 export const command: CommandSpec = {
   summary: 'stop backing up these files or folders',

@@ -1,14 +1,14 @@
 import { execFile } from 'node:child_process'
 import { realpath, statfs } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
-import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
-import { codeOf, KithError } from '../../base/errors.js'
+import { isWithin } from '../../backup/files/paths.js'
+import { KithError } from '../../base/errors.js'
+import { packageFile } from '../../base/package-file.js'
 import { formatSize } from '../../base/units.js'
 import { startLocalCircle } from '../../local/circle.js'
+import { ifPresent } from '../../storage/durable.js'
 import type { Context, Report } from '../command.js'
-import { type Line, printLines } from '../output.js'
-import { isWithin } from '../within.js'
 import { readManifest } from './manifest.js'
 import { heading, tellStory } from './story.js'
 
@@ -20,21 +20,21 @@ const TIMES_STORED = 2 * MACHINES.length + 1
 const SPARE_OFFER_BYTES = 500_000_000
 
 export async function runDemo(context: Context, path: string | undefined): Promise<Report> {
-  const { signal } = context.work()
-  const ownPart = (at: number): string => fileURLToPath(new URL(`../../${OWN_PARTS[at]}`, import.meta.url))
+  const { say } = context
+  const work = context.work()
+  const { signal } = work
   const given = path && (await checkedSource(path))
-  const sources = MACHINES.map((_, at) => given ?? ownPart(at))
+  const sources = OWN_PARTS.map((part) => given ?? packageFile(`dist/${part}`))
   const original = await readManifest(sources[0], signal)
   if (original.files === 0)
     throw new KithError('no-files', `${sources[0]} has no file to back up. Give another path.`)
   await checkSpace(original.bytes * TIMES_STORED)
 
-  const say = (...lines: Line[]): void => printLines(lines, context.json ? process.stderr : process.stdout)
   say(heading(`1. Five daemons start on loopback and form a circle: ${MACHINES.join(', ')}`)[1])
   const settings = { offer: original.bytes * MACHINES.length + SPARE_OFFER_BYTES }
   const circle = await startLocalCircle({ machines: MACHINES, settings, signal })
   try {
-    return await tellStory({ circle, sources, original, say, work: { signal } })
+    return await tellStory({ circle, sources, original, say, work })
   } finally {
     // A restored folder may be read-only.
     await promisify(execFile)('chmod', ['-R', 'u+rwX', circle.folder]).catch(() => {})
@@ -43,11 +43,8 @@ export async function runDemo(context: Context, path: string | undefined): Promi
 }
 
 async function checkedSource(path: string): Promise<string> {
-  const real = await realpath(path).catch((error) => {
-    throw codeOf(error) === 'ENOENT'
-      ? new KithError('no-such-path', `${path} does not exist. Check the path.`)
-      : error
-  })
+  const real = await ifPresent(realpath(path))
+  if (!real) throw new KithError('no-such-path', `${path} does not exist. Check the path.`)
   if (!isWithin(await realpath(tmpdir()), real)) return real
   throw new KithError('own-folder', `${path} holds the demo's own temporary folder. Give another path.`)
 }

@@ -1,7 +1,7 @@
 import { join } from 'node:path'
 import { KithError } from '../../base/errors.js'
 import { counted } from '../../base/text.js'
-import { formatDuration, formatSize } from '../../base/units.js'
+import { formatSize } from '../../base/units.js'
 import type { Work } from '../../base/work.js'
 import { setConfig } from '../../node/config/file.js'
 import { callDaemon } from '../../node/control/client.js'
@@ -48,7 +48,7 @@ export async function tellStory(stage: Stage): Promise<Report> {
   const differing = differences(original, await readManifest(join(target, sources[0]), work.signal))
   const identical = differing.length === 0
   const { files, bytes } = original
-  const took = formatDuration(Math.round(performance.now()))
+  const took = `${Math.round(process.uptime())} s`
   return {
     json: { identical, files, bytes, rounds, messages, machines, destroyed: [owner.name, lost.name] },
     lines: [

@@ -1,15 +1,14 @@
 import { chmod, mkdir, readFile, realpath, rm, stat } from 'node:fs/promises'
 import { dirname } from 'node:path'
 import { setTimeout as delay } from 'node:timers/promises'
-import { fileURLToPath } from 'node:url'
-import { codeOf, KithError } from '../../base/errors.js'
+import { KithError } from '../../base/errors.js'
+import { KITH_SCRIPT } from '../../base/package-file.js'
 import { loadConfig } from '../../node/config/file.js'
 import { callDaemon } from '../../node/control/client.js'
-import { writeAtomic } from '../../storage/durable.js'
+import { ifPresent, writeAtomic } from '../../storage/durable.js'
 import type { Report } from '../command.js'
 import { type Manager, succeeds } from './manager.js'
 
-const MAIN = fileURLToPath(new URL('../../../dist/cli/main.js', import.meta.url))
 /** Links that outlive an upgrade of Node, unlike the versioned folder that they point into. */
 const STABLE_NODES = ['/usr/bin/node', '/usr/local/bin/node', '/opt/homebrew/bin/node']
 const POLL_MS = 200
@@ -18,7 +17,7 @@ const MAX_POLLS = 100
 export async function serviceFile(manager: Manager, home: string): Promise<string> {
   // A service with a broken configuration would only fail over and over.
   await loadConfig(home)
-  const command = [await nodePath(), MAIN, 'daemon', '--home', home]
+  const command = [await nodePath(), KITH_SCRIPT, 'daemon', '--home', home]
   if (command.some((word) => /\p{Cc}/u.test(word))) {
     throw new KithError(
       'bad-path',
@@ -43,7 +42,7 @@ export async function install(manager: Manager, home: string): Promise<Report> {
   await writeAtomic(manager.file, text)
   await chmod(manager.file, 0o644)
   const warnings = await manager.start()
-  if (MAIN.includes('/_npx/'))
+  if (KITH_SCRIPT.includes('/_npx/'))
     warnings.push("This kith lives in npx's cache, which npm may clear. Install it for good.")
   let running = false
   for (let polls = 0; polls < MAX_POLLS && !running; polls++) {
@@ -86,12 +85,9 @@ export async function serviceStatus(manager: Manager, home: string): Promise<Rep
 
 /** Fails rather than touch the service of another state folder. */
 async function isInstalled(manager: Manager, home: string): Promise<boolean> {
-  try {
-    if ((await readFile(manager.file, 'utf8')).includes(manager.quote(home))) return true
-  } catch (error) {
-    if (codeOf(error) === 'ENOENT') return false
-    throw error
-  }
+  const text = await ifPresent(readFile(manager.file, 'utf8'))
+  if (text === undefined) return false
+  if (text.includes(manager.quote(home))) return true
   throw new KithError(
     'other-service',
     `${manager.file} is the service of another state folder than ${home}. Name that one with --home.`,

@@ -1,6 +1,7 @@
 import { execFile } from 'node:child_process'
 import { readFile } from 'node:fs/promises'
 import { KithError } from '../../base/errors.js'
+import { packageFile } from '../../base/package-file.js'
 
 const TOOL_TIMEOUT_MS = 120_000
 
@@ -49,6 +50,6 @@ export function succeeds(attempt: Promise<unknown>): Promise<boolean> {
 
 /** Fills a template of config/ in one pass, so that a value is never taken for a placeholder. */
 export async function fillTemplate(name: string, values: Record<string, string>): Promise<string> {
-  const template = await readFile(new URL(`../../../config/${name}`, import.meta.url), 'utf8')
+  const template = await readFile(packageFile(`config/${name}`), 'utf8')
   return template.replace(/\{\{(\w+)\}\}/g, (_, key: string) => values[key])
 }

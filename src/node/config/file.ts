@@ -1,5 +1,6 @@
-import { mkdir, readFile, realpath, stat } from 'node:fs/promises'
+import { lchown, mkdir, readFile, realpath, stat } from 'node:fs/promises'
 import { codeOf, KithError } from '../../base/errors.js'
+import { packageFile } from '../../base/package-file.js'
 import { decodeText } from '../../base/text.js'
 import { formatSize } from '../../base/units.js'
 import { writeAtomic } from '../../storage/durable.js'
@@ -9,7 +10,7 @@ import { ConfigDocument } from './document.js'
 import { withEditLock } from './edit-lock.js'
 import { type Settings, toConfig } from './keys.js'
 
-const TEMPLATE = new URL('../../../config/config.yaml', import.meta.url)
+const TEMPLATE = packageFile('config/config.yaml')
 const MAX_FILE_BYTES = 1_000_000
 const PORTABLE_KEYS = ['paths', 'exclude', 'replicas', 'spread', 'schedule', 'keep']
 
@@ -56,7 +57,14 @@ export async function setConfig(
     await keepDefaultRules(document, wanted)
     for (const [key, value] of Object.entries(wanted)) document.set(key, value)
     // People link their configuration from elsewhere, and a rename would replace the link.
-    return save(home, await realpath(inHome(home, 'config')), document)
+    const path = await realpath(inHome(home, 'config'))
+    const { uid, gid } = await stat(path)
+    const config = await save(home, path, document)
+    // After a change made with sudo, the daemon's own user must still be able to read it.
+    if (process.getuid?.() === 0 && uid !== 0) {
+      for (const file of [path, inHome(home, 'configLock')]) await lchown(file, uid, gid)
+    }
+    return config
   })
 }
 
