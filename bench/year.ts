@@ -1,4 +1,4 @@
-// npm run bench:year -- [--seed S] [--days D] [--write]
+// npm run bench:year -- [--seed S] [--days D] [--only Ordinary|Harsh] [--write]
 import { parseArgs } from 'node:util'
 import { grouped, replaceSection, table } from './placement/markdown.js'
 import { drawHistory } from './year/history.js'
@@ -15,6 +15,7 @@ const { values } = parseArgs({
   options: {
     seed: { type: 'string', default: '1' },
     days: { type: 'string', default: '365' },
+    only: { type: 'string' },
     write: { type: 'boolean', default: false },
   },
 })
@@ -26,7 +27,10 @@ if (!Number.isSafeInteger(seed) || !Number.isInteger(days) || days < 14 || days 
 
 const percent = (part: number, whole: number): string => `${((100 * part) / whole).toFixed(2)}%`
 const hours = 24 * days
-const rows = Object.entries(YEARS).flatMap(([year, dangers]) => {
+const years = Object.entries(YEARS).filter(
+  ([year]) => (values.only ?? year).toLowerCase() === year.toLowerCase(),
+)
+const rows = years.flatMap(([year, dangers]) => {
   const history = drawHistory(
     { machines: 250, joins: Math.round((25 * days) / 365), hours, ...dangers },
     seed,

@@ -32,4 +32,6 @@ export interface Outcome {
   readonly messages: number
   readonly bits: number
   readonly maxMessageBits: number
+  /** What the user should know about this placement. */
+  readonly notes?: readonly string[]
 }

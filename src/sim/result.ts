@@ -5,7 +5,10 @@ import type { Network, Outcome } from './network.js'
 import type { Scenario } from './scenario.js'
 import { fillLowerBound, loadLowerBound } from './yardsticks/lower-bound.js'
 
-export function resultOf(scenario: Scenario, { placement, ...cost }: Outcome): SimulationResult {
+export function resultOf(
+  scenario: Scenario,
+  { placement, notes: remarks = [], ...cost }: Outcome,
+): SimulationResult {
   const { network, algorithm, replicas, seed, previous } = scenario
   const { nodes } = network
   const loads = loadsOf(placement)
@@ -25,7 +28,7 @@ export function resultOf(scenario: Scenario, { placement, ...cost }: Outcome): S
       ? [{ id, copies: copies[owner], missing, cause: causeOf(network, owner, copies[owner]) }]
       : []
   })
-  const notes = [...scenario.notes]
+  const notes = [...scenario.notes, ...remarks]
   if (ALGORITHMS[algorithm].paperModel && nodes.some(({ split }) => split)) {
     notes.push(`${algorithm} places every backup whole.`)
   }

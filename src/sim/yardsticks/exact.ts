@@ -31,7 +31,7 @@ export async function exact(problem: Problem): Promise<Outcome> {
   if (!needsIntegerProgram(network)) return silently(placeByFlow(network, replicas))
   requireSmall(network)
   const { solveWhole } = await import('./integer.js')
-  const { whole, copies } = await solveWhole(problem)
+  const { whole, copies, notes } = await solveWhole(problem)
   // The solver's split shares are fractions. A flow around the whole backups finds them in whole units.
   const splitOnly = {
     ...network,
@@ -41,7 +41,8 @@ export async function exact(problem: Problem): Promise<Outcome> {
   for (const shares of whole) for (const [holder, share] of shares) flow.load[holder] += share
   for (const [owner, { size }] of splitOnly.nodes.entries()) flow.want[owner] = size * copies[owner]
   balance(flow, splitOnly, 1)
-  return silently(network.nodes.map(({ split }, owner) => (split ? flow.sharesOf(owner, 1) : whole[owner])))
+  const placement = network.nodes.map(({ split }, owner) => (split ? flow.sharesOf(owner, 1) : whole[owner]))
+  return { ...silently(placement), notes }
 }
 
 function placeByFlow(network: Network, replicas: number): Placement {

@@ -10,11 +10,15 @@ let loaded: ReturnType<typeof loadHighs> | undefined
 
 /** The search ends when no placement can be better by this fraction. */
 const GAP = 1e-4
-const TIME_LIMIT_SECONDS = 20
+/** Branches × pairs. Work is counted, and not time, so that a slow machine gets the same answer. */
+const MAX_WORK = 1_000_000
+/** A search that runs out of work still answers, with a note, if it has come this close. */
+const WIDEST_GAP = 0.02
 
 interface Solution {
   readonly objective: number
-  value(variable: string): number
+  readonly gap: number
+  readonly values: ReadonlyMap<string, number>
 }
 
 /** Undefined when nothing meets the rows. */
@@ -24,7 +28,7 @@ type Solve = (objective: string, rows: string[], gap: number) => Solution | unde
 export async function solveWhole({
   network,
   replicas,
-}: Problem): Promise<{ whole: Placement; copies: number[] }> {
+}: Problem): Promise<{ whole: Placement; copies: number[]; notes?: string[] }> {
   const { nodes } = network
   const choices = nodes.map(({ size }, owner) => (size > 0 ? usableHolders(network, owner) : []))
   const due = choices.map(({ length }) => Math.min(replicas, length))
@@ -42,15 +46,17 @@ export async function solveWhole({
   const bounds = [...xs, ...ys].flat().map((variable) => `0 <= ${variable} <= 1`)
   if (hasOffers(network)) bounds.push(`0 <= fill <= ${1 / scale}`)
   const integers = [...xs.filter((_, owner) => !nodes[owner].split), ...ys].flat()
-  const solve = await solver(['Bounds', ...bounds, 'Generals', ...integers, 'End'])
+  const solve = await solver(['Bounds', ...bounds, 'Generals', ...integers, 'End'], xs.flat().length)
   const complete = [...ys.flat().map((y) => `${y} = 1`), `fill >= ${bound / scale}`]
   const solution = solve('Minimize fill', [...rows, ...complete], GAP) ?? solveShort(solve, rows, ys)
+  const isSet = (variable: string): boolean => (solution.values.get(variable) ?? 0) > 0.5
   const whole = choices.map((holders, owner) => {
-    const chosen = holders.filter((_, at) => !nodes[owner].split && solution.value(xs[owner][at]) > 0.5)
+    const chosen = holders.filter((_, at) => !nodes[owner].split && isSet(xs[owner][at]))
     return new Map(chosen.map((holder) => [holder, nodes[owner].size]))
   })
   if (loadsOf(whole).some((load, holder) => load > nodes[holder].capacity)) throw tooClose()
-  return { whole, copies: ys.map((y) => y.filter((variable) => solution.value(variable) > 0.5).length) }
+  const doubt = `exact stopped its search: the optimum may be up to ${(100 * solution.gap).toPrecision(2)}% lower.`
+  return { whole, copies: ys.map((y) => y.filter(isSet).length), notes: solution.gap > GAP ? [doubt] : [] }
 }
 
 function fillRows({ nodes, neighbours }: Network, scale: number): string[] {
@@ -80,27 +86,30 @@ function tooClose(): KithError {
   )
 }
 
-async function solver(declarations: string[]): Promise<Solve> {
+async function solver(declarations: string[], pairs: number): Promise<Solve> {
   loaded ??= loadHighs()
   const highs = await loaded
-  const deadlineMs = performance.now() + TIME_LIMIT_SECONDS * 1000
-  return (objective, rows, gap) => {
-    const { Status, ObjectiveValue, Columns } = highs.solve(
-      [objective, 'Subject To', ...rows, ...declarations].join('\n'),
-      {
+  return (objective, rows, wantedGap) => {
+    const data = [objective, 'Subject To', ...rows, ...declarations].join('\n')
+    return highs.withModel({ format: 'lp', data }, (model) => {
+      model.options.set({
         output_flag: false,
-        mip_rel_gap: gap,
+        mip_rel_gap: wantedGap,
         mip_feasibility_tolerance: 1e-9,
-        time_limit: Math.max(0.001, (deadlineMs - performance.now()) / 1000),
-      },
-    )
-    if (Status === 'Infeasible') return undefined
-    if (Status !== 'Optimal') {
-      throw new KithError(
-        'not-applicable',
-        `exact proved no optimum for these whole backups within ${TIME_LIMIT_SECONDS} s. Use split backups, or go by the lower bound.`,
-      )
-    }
-    return { objective: ObjectiveValue, value: (variable) => Columns[variable].Primal }
+        mip_max_nodes: Math.ceil(MAX_WORK / pairs),
+      })
+      model.run()
+      if (model.getModelStatus() === highs.constants.modelStatus.infeasible) return undefined
+      const gap = Number(model.info.get('mip_gap'))
+      if (!(gap <= WIDEST_GAP)) {
+        throw new KithError(
+          'not-applicable',
+          'exact gave up: these whole backups can be arranged in too many ways. Use split backups, or go by the lower bound.',
+        )
+      }
+      const { colValue } = model.getSolution()
+      const values = new Map(Array.from(colValue, (value, column) => [model.getColName(column), value]))
+      return { objective: model.getObjectiveValue(), gap, values }
+    })
   }
 }
