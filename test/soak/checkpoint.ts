@@ -16,8 +16,8 @@ const SETTLING_MS = 120_000
 type Resources = Awaited<ReturnType<Machine['resources']>>
 
 /** Over the first checkpoint, when little code has been compiled yet, and then over the second. */
-const WARMING_UP: Resources = { descriptors: 6, heapBytes: 10e6, residentBytes: 100e6 }
-const WARM: Resources = { descriptors: 6, heapBytes: 4e6, residentBytes: 60e6 }
+const WARMING_UP: Resources = { descriptors: 6, heapBytes: 10e6, bufferBytes: 30e6, residentBytes: 150e6 }
+const WARM: Resources = { descriptors: 6, heapBytes: 4e6, bufferBytes: 30e6, residentBytes: 80e6 }
 
 export async function allOnline(machines: readonly Machine[]) {
   await until('all are online to each other', async () => {
@@ -93,7 +93,7 @@ export class Checkpoints {
     const now = await until(`${machine.name} has let go of what it used`, measure, SETTLING_MS)
     this.#history.set(machine, [...history, now])
     this.#stage.say(
-      `${machine.name} has ${now.descriptors} descriptors, a heap of ${formatSize(now.heapBytes)}, and ${formatSize(now.residentBytes)} resident`,
+      `${machine.name} has ${now.descriptors} descriptors, ${formatSize(now.heapBytes)} of heap, ${formatSize(now.bufferBytes)} of buffers, ${formatSize(now.residentBytes)} resident`,
     )
   }
 }

@@ -84,13 +84,13 @@ export class Machine {
     return () => rmSync(ballast)
   }
 
-  /** The heap is what a full collection leaves, with the buffers outside it. */
+  /** Memory is what a full collection leaves. */
   async resources() {
     const daemon = this.#daemon
     this.signal('SIGUSR2')
     const [line] = await once(daemon.stdout, 'data')
     const { heapUsed, external, rss } = JSON.parse(line)
     const descriptors = readdirSync(`/proc/${daemon.pid}/fd`).length
-    return { descriptors, heapBytes: heapUsed + external, residentBytes: rss }
+    return { descriptors, heapBytes: heapUsed, bufferBytes: external, residentBytes: rss }
   }
 }

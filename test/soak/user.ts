@@ -12,7 +12,7 @@ import type { Machine } from './machine.js'
 
 const FILES = 16
 const MAX_FILE_BYTES = 200_000
-const KEPT_SNAPSHOTS = 6
+const KEPT_SNAPSHOTS = 5
 
 /** The ways in which a command may fail while a fault lasts. Any other ends the soak. */
 const EXCUSES = new Set([
@@ -70,7 +70,8 @@ export class User extends EventEmitter<{ command: [] }> {
   async thinOut() {
     const older = shuffled([...this.promised.keys()].slice(0, -1), this.#random)
     // From the moment that it is asked for, a snapshot may be gone, whatever the command then says.
-    for (const id of older.slice(KEPT_SNAPSHOTS - 1)) this.promised.delete(id)
+    const keptCount = 1 + Math.floor(this.#random() * KEPT_SNAPSHOTS)
+    for (const id of older.slice(keptCount)) this.promised.delete(id)
     const listed = await this.command('snapshots', {})
     const snapshots = listed.map(({ id }) => id).filter((id) => !this.promised.has(id))
     if (snapshots.length > 0) await this.command('forget', { snapshots })
@@ -98,7 +99,7 @@ export class User extends EventEmitter<{ command: [] }> {
       count(name)
       return result
     } catch (error) {
-      count(`${name} failed (${codeOf(error)})`)
+      if (codeOf(error) !== 'no-daemon') count(`${name} failed (${codeOf(error)})`)
       error.message = `${name} on ${this.machine.name} (${codeOf(error)}): ${messageOf(error)}`
       throw error
     } finally {
