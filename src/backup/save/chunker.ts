@@ -1,12 +1,12 @@
 import { hkdfSync } from 'node:crypto'
 
-const MIN_CHUNK_BYTES = 2 ** 18
+const MIN_CHUNK_BYTES = 3 * 2 ** 17
 const NORMAL_CHUNK_BYTES = 2 ** 19
 const MAX_CHUNK_BYTES = 2 ** 21
 /** A thread reads this much at a time, from one large file or from many small ones. */
 export const JOB_BYTES = 2 * MAX_CHUNK_BYTES
 // The hash's high bits, which have seen the most bytes. More of them must be zero before the normal size.
-const STRICT_MASK = -1 << (32 - 20)
+const STRICT_MASK = -1 << (32 - 19)
 const LOOSE_MASK = -1 << (32 - 17)
 
 /** Gives the length of the first chunk, or 0 when that depends on bytes after these. */

@@ -1,6 +1,7 @@
 import type { Clock } from '../../base/clock.js'
+import { noteTraffic } from '../memory.js'
 
-const FULL_STEP_BYTES = 2 ** 20
+const FULL_STEP_BYTES = 2 ** 18
 const STEPS_A_SECOND = 20
 /** Time that was not used may be made up for, up to this much, so that late timers do not lower the rate. */
 const CATCH_UP_MS = 100
@@ -25,6 +26,7 @@ export class Meter {
   /** Resolves when these bytes may go. */
   async take(bytes: number): Promise<void> {
     this.totalBytes += bytes
+    noteTraffic(bytes)
     const rate = this.#bytesPerSecond()
     if (!rate) return
     const nowMs = this.#clock.steadyMs()

@@ -7,6 +7,13 @@ import { tcp } from '@libp2p/tcp'
 import { createLibp2p, type Libp2p } from 'libp2p'
 import { KithError, messageOf } from '../../base/errors.js'
 import type { Discovery } from './discovery.js'
+import { withGatheredWrites } from './gathered-writes.js'
+
+/**
+ * Above the credit that the blob protocol gives, or frames splinter as the window runs out. Each side assumes that
+ * the other's is the same, so it is part of the wire protocol.
+ */
+const STREAM_WINDOW_BYTES = 2 ** 20
 
 export interface HostOptions {
   readonly deviceSeed: Uint8Array
@@ -21,8 +28,14 @@ export async function createHost({ deviceSeed, listen, discovery }: HostOptions)
     privateKey: await generateKeyPairFromSeed('Ed25519', deviceSeed),
     addresses: { listen: [...listen] },
     transports: [tcp({ listenOpts: { noDelay: true }, dialOpts: { noDelay: true } })],
-    connectionEncrypters: [noise()],
-    streamMuxers: [yamux({ enableKeepAlive: false, maxInboundStreams: 128 })],
+    connectionEncrypters: [withGatheredWrites(noise())],
+    streamMuxers: [
+      yamux({
+        enableKeepAlive: false,
+        maxInboundStreams: 128,
+        streamOptions: { initialStreamWindowSize: STREAM_WINDOW_BYTES },
+      }),
+    ],
     // Links have a heartbeat of their own, which costs no new stream.
     connectionMonitor: { enabled: false },
     // Machines behind one address, or on loopback, all dial at once when a member comes back.
