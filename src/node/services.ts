@@ -63,7 +63,7 @@ export async function openServices(
   onStop(() => store.close())
 
   const partners = (): string[] => [...owner.holderIds(), ...holding.usage.owners.keys()]
-  const network = await openNetwork({ ...setting, partners })
+  const network = await openNetwork({ ...setting, partners, isSearching: () => recovery.isPending })
   const meters = {
     upload: new Meter(() => config().limit.upload, clock),
     download: new Meter(() => config().limit.download, clock),

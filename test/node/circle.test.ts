@@ -1,15 +1,18 @@
 import { randomBytes } from 'node:crypto'
+import { EventEmitter } from 'node:events'
 import { mkdirSync, rmdirSync } from 'node:fs'
 import { join } from 'node:path'
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
 import { deriveKeys, newRecoveryKey } from '../../src/backup/keys.js'
+import { systemClock } from '../../src/base/clock.js'
 import { Circle, deedsOf, readRecords } from '../../src/node/circle/circle.js'
 import { readCode, writeCode } from '../../src/node/circle/invitations.js'
 import { MAX_DEEDS_EACH, signRecord } from '../../src/node/circle/records.js'
 import { Roll } from '../../src/node/circle/roll.js'
 import { certifyDevice } from '../../src/node/identity.js'
 import { MAX_MESSAGE_BYTES } from '../../src/node/network/channel.js'
+import { Roster } from '../../src/node/network/roster.js'
 import { scratchFolder } from '../support/holders.js'
 
 async function machine(
@@ -183,6 +186,17 @@ describe('the circle', () => {
       expect(a.circle.verdict(c.id, c.identity.device.id)).toBe('replaced')
     },
   )
+
+  test('of 60 is searched in full by a recovered machine, which then keeps to its own neighbours', () => {
+    const members = Array.from({ length: 60 }, (_, index) => `member ${index}`)
+    const links = Object.assign(new EventEmitter(), { get: () => undefined })
+    const circle = { self: 'heir', others: () => members }
+    const parts = { home: scratchFolder(), circle, links, clock: systemClock, repairAfterMs: () => 1 }
+    const roster = new Roster({ ...parts, partners: () => [], isSearching: () => true } as never)
+    expect(roster.wanted().size).toBe(60)
+    for (const id of members) links.emit('up', { id }, 0)
+    expect(roster.wanted().size).toBeLessThanOrEqual(24)
+  })
 
   test('tells two machines of one name apart', async () => {
     const [a, one, two] = await Promise.all(['a', 'pi', 'pi'].map((name) => machine(name)))

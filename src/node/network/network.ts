@@ -20,6 +20,7 @@ export interface NetworkParts {
   readonly identity: Identity
   readonly config: () => Config
   readonly partners: () => Iterable<string>
+  readonly isSearching: () => boolean
   readonly clock: Clock
   readonly log: Log
   readonly signal: AbortSignal
@@ -40,7 +41,7 @@ export interface Network {
 }
 
 export async function openNetwork(parts: NetworkParts): Promise<Network> {
-  const { home, identity, config, partners, clock, log, signal } = parts
+  const { home, identity, config, partners, isSearching, clock, log, signal } = parts
   const circle = new Circle(home, identity)
   const invitations = new Invitations(home, clock)
   const links = new Links(circle, clock, log)
@@ -50,6 +51,7 @@ export async function openNetwork(parts: NetworkParts): Promise<Network> {
     links,
     clock,
     partners,
+    isSearching,
     repairAfterMs: () => config().repairAfterMs,
   })
   await Promise.all([circle.load(), invitations.load(), roster.load()])

@@ -32,6 +32,8 @@ export interface RosterParts {
   readonly repairAfterMs: () => number
   /** This machine's holders and the owners that it holds for: neighbours whatever the size of the circle. */
   readonly partners: () => Iterable<string>
+  /** A recovered machine does not know its holders, so it calls on every member once until it has found one. */
+  readonly isSearching: () => boolean
 }
 
 /** Leaves an address for the first daemon that starts in this state folder. */
@@ -78,13 +80,14 @@ export class Roster {
 
   /** The members that this machine dials. */
   wanted(): Set<string> {
-    const { circle, partners } = this.#parts
+    const { circle, partners, isSearching } = this.#parts
     const members = circle.others()
     const lost = members.filter((id) => this.presence(id) === 'lost')
     const key = `${members}/${lost}`
     if (this.#chosen?.for !== key)
       this.#chosen = { for: key, ids: wantedNeighbours(circle.self, members, new Set(lost)) }
-    return new Set([...this.#chosen.ids, ...[...partners()].filter((id) => members.includes(id))])
+    const unmet = isSearching() ? members.filter((id) => this.note(id).lastSeenMs === undefined) : []
+    return new Set([...this.#chosen.ids, ...unmet, ...[...partners()].filter((id) => members.includes(id))])
   }
 
   /** The wanted members, and those that want this machine. */
