@@ -154,7 +154,12 @@ export class Backups {
     const hasHolder = (): boolean => holders().some((id) => network.links.get(id))
     work.onProgress?.({ phase: 'placing', doneBytes: 0 })
     await owner.measure()
-    if (!mustPlace) await placer.placeIfNeeded(signal)
+    try {
+      if (!mustPlace) await placer.placeIfNeeded(signal)
+    } catch (error) {
+      // Whoever spoils runs must not stop a backup to the present holders.
+      if (codeOf(error) !== 'placement-failed' || !hasHolder()) throw error
+    }
     const away = hasHolder() ? [] : holders().filter((id) => owner.isNeighbour(id))
     if (scheduled && away.some((id) => network.roster.note(id).awayMs < RESTART_GRACE_MS)) {
       throw new KithError(
