@@ -37,8 +37,9 @@ export function admitCopies(flow: Flow, network: Network, replicas: number, unit
  * Spreads the flow as evenly as the links allow, by the decomposition algorithm for polymatroids: try the
  * loads that would be best if links were no obstacle; where that fails, a minimum cut parts the holders that
  * must take more from those that must take less, and each side is a smaller problem of the same kind.
+ * False when what the owners want does not fit.
  */
-export function balance(flow: Flow, { nodes }: Network, unit: number): void {
+export function balance(flow: Flow, { nodes }: Network, unit: number): boolean {
   const everyone = [...nodes.keys()]
   const regions: Region[] = [
     { owners: everyone, holders: everyone.filter((node) => nodes[node].capacity > 0) },
@@ -55,6 +56,7 @@ export function balance(flow: Flow, { nodes }: Network, unit: number): void {
     for (const [at, load] of pour(vessels, total).entries()) flow.limit(holders[at], load)
     const crowded = flow.augment(owners)
     if (crowded.owners.length === 0) continue
+    if (crowded.holders.length === holders.length) return false
     flow.separate(crowded)
     const [crowdedOwners, crowdedHolders] = [new Set(crowded.owners), new Set(crowded.holders)]
     regions.push(crowded, {
@@ -62,4 +64,5 @@ export function balance(flow: Flow, { nodes }: Network, unit: number): void {
       holders: holders.filter((holder) => !crowdedHolders.has(holder)),
     })
   }
+  return true
 }

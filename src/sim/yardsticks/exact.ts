@@ -30,7 +30,7 @@ export async function exact(problem: Problem): Promise<Outcome> {
   const { network, replicas } = problem
   if (!needsIntegerProgram(network)) return silently(placeByFlow(network, replicas))
   requireSmall(network)
-  const { solveWhole } = await import('./integer.js')
+  const { solveWhole, tooClose } = await import('./integer.js')
   const { whole, copies, notes } = await solveWhole(problem)
   // The solver's split shares are fractions. A flow around the whole backups finds them in whole units.
   const splitOnly = {
@@ -40,7 +40,7 @@ export async function exact(problem: Problem): Promise<Outcome> {
   const flow = new Flow(splitOnly, 1)
   for (const shares of whole) for (const [holder, share] of shares) flow.load[holder] += share
   for (const [owner, { size }] of splitOnly.nodes.entries()) flow.want[owner] = size * copies[owner]
-  balance(flow, splitOnly, 1)
+  if (!balance(flow, splitOnly, 1)) throw tooClose()
   const placement = network.nodes.map(({ split }, owner) => (split ? flow.sharesOf(owner, 1) : whole[owner]))
   return { ...silently(placement), notes }
 }

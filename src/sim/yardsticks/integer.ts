@@ -1,7 +1,9 @@
 import highsModule from 'highs'
 import { KithError } from '../../base/errors.js'
+import { PROGRAMS } from '../../protocol/programs.js'
 import { hasOffers, largest, loadsOf, sum, usableHolders, weightOf } from '../loads.js'
 import type { Network, Placement, Problem } from '../network.js'
+import { runInMemory } from '../run.js'
 import { fillLowerBound } from './lower-bound.js'
 
 // The package's types describe its CommonJS build; the default export of its ES module is the loader itself.
@@ -22,13 +24,18 @@ interface Solution {
 }
 
 /** Undefined when nothing meets the rows. */
-type Solve = (objective: string, rows: string[], gap: number) => Solution | undefined
+type Solve = (
+  objective: string,
+  rows: string[],
+  gap: number,
+  start?: [string, number][],
+) => Solution | undefined
 
 /** An integer program: x says where a backup lies, and y whether an owner has its first, second, … copy. */
-export async function solveWhole({
-  network,
-  replicas,
-}: Problem): Promise<{ whole: Placement; copies: number[]; notes?: string[] }> {
+export async function solveWhole(
+  problem: Problem,
+): Promise<{ whole: Placement; copies: number[]; notes?: string[] }> {
+  const { network, replicas, seed } = problem
   const { nodes } = network
   const choices = nodes.map(({ size }, owner) => (size > 0 ? usableHolders(network, owner) : []))
   const due = choices.map(({ length }) => Math.min(replicas, length))
@@ -48,7 +55,15 @@ export async function solveWhole({
   const integers = [...xs.filter((_, owner) => !nodes[owner].split), ...ys].flat()
   const solve = await solver(['Bounds', ...bounds, 'Generals', ...integers, 'End'], xs.flat().length)
   const complete = [...ys.flat().map((y) => `${y} = 1`), `fill >= ${bound / scale}`]
-  const solution = solve('Minimize fill', [...rows, ...complete], GAP) ?? solveShort(solve, rows, ys)
+  // The solver's own first guesses are poor. Its proof does not depend on where it starts.
+  const { placement } = runInMemory(PROGRAMS.level, { network, replicas, seed })
+  const start = choices.flatMap((holders, owner) =>
+    holders.map((holder, at): [string, number] => [
+      xs[owner][at],
+      (placement[owner].get(holder) ?? 0) / nodes[owner].size,
+    ]),
+  )
+  const solution = solve('Minimize fill', [...rows, ...complete], GAP, start) ?? solveShort(solve, rows, ys)
   const isSet = (variable: string): boolean => (solution.values.get(variable) ?? 0) > 0.5
   const whole = choices.map((holders, owner) => {
     const chosen = holders.filter((_, at) => !nodes[owner].split && isSet(xs[owner][at]))
@@ -79,7 +94,7 @@ function solveShort(solve: Solve, rows: string[], ys: string[][]): Solution {
   return solution
 }
 
-function tooClose(): KithError {
+export function tooClose(): KithError {
   return new KithError(
     'not-applicable',
     'exact cannot tell whether these backups fit: they fill an offer to within its precision. Use a larger unit.',
@@ -89,7 +104,7 @@ function tooClose(): KithError {
 async function solver(declarations: string[], pairs: number): Promise<Solve> {
   loaded ??= loadHighs()
   const highs = await loaded
-  return (objective, rows, wantedGap) => {
+  return (objective, rows, wantedGap, start) => {
     const data = [objective, 'Subject To', ...rows, ...declarations].join('\n')
     return highs.withModel({ format: 'lp', data }, (model) => {
       model.options.set({
@@ -98,10 +113,16 @@ async function solver(declarations: string[], pairs: number): Promise<Solve> {
         mip_feasibility_tolerance: 1e-9,
         mip_max_nodes: Math.ceil(MAX_WORK / pairs),
       })
+      if (start) {
+        model.setSolution({
+          indices: start.map(([name]) => model.getColByName(name)),
+          values: start.map(([, value]) => value),
+        })
+      }
       model.run()
       if (model.getModelStatus() === highs.constants.modelStatus.infeasible) return undefined
       const gap = Number(model.info.get('mip_gap'))
-      if (!(gap <= WIDEST_GAP)) {
+      if (!(gap <= (wantedGap > 0 ? WIDEST_GAP : GAP))) {
         throw new KithError(
           'not-applicable',
           'exact gave up: these whole backups can be arranged in too many ways. Use split backups, or go by the lower bound.',
