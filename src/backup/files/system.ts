@@ -10,6 +10,7 @@ const utimensat = libc('int utimensat(int, void *, void *, int)')
 const lseek = libc('int64_t lseek(int, int64_t, int)')
 const mkfifo = libc('int mkfifo(void *, uint32_t)')
 const mknod = libc('int mknod(void *, uint32_t, uint64_t)')
+const syncFileRange = libc('int sync_file_range(int, int64_t, int64_t, uint32_t)')
 const syscall = libc('long syscall(long, long, long, long)')
 
 export const FILE_TYPE_BITS: Record<EntryType, number> = {
@@ -46,6 +47,16 @@ export function nextData(fd: number, offset: number, size: number): { start: num
     if (codeOf(error) === 'ENXIO') return { start: size, end: size }
   }
   return { start: offset, end: size }
+}
+
+/** Has the disk begin on these bytes now, so that the sync at the end finds little left. */
+export function startWriteBack(fd: number, offset: number, length: number): void {
+  const withoutWaiting = 2
+  try {
+    syncFileRange?.(fd, offset, length, withoutWaiting)
+  } catch {
+    // Only a hint: the sync reports what cannot be written.
+  }
 }
 
 export function splitDevice(device: bigint): { major: number; minor: number } {

@@ -3,13 +3,14 @@ import { freeBuffer } from '../../base/buffers.js'
 import { codeOf, KithError } from '../../base/errors.js'
 import { pathToText, systemPath } from '../files/paths.js'
 import { reasonOf } from '../files/problems.js'
-import { makeSpecial } from '../files/system.js'
+import { makeSpecial, startWriteBack } from '../files/system.js'
 import { cutChunk, unsealBlock } from '../format/pack.js'
 import { decodeAttributes } from '../format/tree.js'
 import type { DataKeys } from '../keys.js'
 import { applyAttributes } from './apply-attributes.js'
 
 const DRAFT_FLAGS = constants.O_WRONLY | constants.O_CREAT | constants.O_NOFOLLOW
+const WRITE_BACK_BYTES = 2 ** 18
 
 /** A chunk of a block, and where it goes. */
 export interface Write {
@@ -110,4 +111,5 @@ function withDraft(draft: string, use: (fd: number) => void): void {
 function writeAll(fd: number, bytes: Buffer, position: number): void {
   for (let done = 0; done < bytes.length; )
     done += writeSync(fd, bytes, done, bytes.length - done, position + done)
+  if (bytes.length >= WRITE_BACK_BYTES) startWriteBack(fd, position, bytes.length)
 }
