@@ -101,7 +101,7 @@ test('whole backups are within 1.03 of the integer optimum on average, and 1.15 
       for (const replicas of [1, 2]) {
         const problem = whole(`${shape},sizes=lognormal${offers}`, replicas, ratios.length)
         const fullest = maxFill(problem.network, placeValidly(place, problem).placement)
-        ratios.push(await mostAboveOptimum(problem, fullest, 50))
+        ratios.push(await mostAboveOptimum(problem, fullest))
       }
     }
   }

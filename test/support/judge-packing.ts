@@ -4,19 +4,28 @@ import { splitOptimum } from './judge-flow.js'
 
 let highs: ReturnType<typeof loadHighs> | undefined
 
-const MARGINS = [1.0001, 1.005, 1.01, 1.02, 1.03, 1.05, 1.07, 1.1, 1.15, 1.25, 1.5, 2]
+const MARGINS = [2, 1.5, 1.25, 1.15, 1.1, 1.07, 1.05, 1.03, 1.02, 1.01, 1.005, 1.0001]
+/** Past this many edges, HiGHS takes minutes. */
+const MAX_EDGES = 2000
 
 /**
- * A proved bound on how far `fill` is above the least that whole backups allow: the split optimum gives one,
- * and so does any lower fill at which HiGHS shows that they do not fit. With the fill fixed, every holder is
- * a knapsack, which it refutes far sooner than it closes the gap of a minimum.
+ * A proved bound on how far `fill` is above the least that whole backups allow. The split optimum gives one,
+ * so does each backup on its own, and so does any lower fill at which HiGHS shows that they do not fit. With
+ * the fill fixed, every holder is a knapsack, which it refutes far sooner than it closes the gap of a minimum.
  */
-export async function mostAboveOptimum(instance: Instance, fill: number, maxNodes = 300): Promise<number> {
-  const fractional = fill / splitOptimum(instance)
-  for (const margin of MARGINS) {
-    if (margin < fractional && (await cannotFit(instance, fill / margin, maxNodes))) return margin
+export async function mostAboveOptimum(instance: Instance, fill: number, maxNodes = 50): Promise<number> {
+  const { network } = instance
+  const alone = network.nodes.map(({ size }, owner) => {
+    const fills = usableHolders(network, owner).map((holder) => size / offerOf(network, holder))
+    return fills.sort((a, b) => a - b)[copiesDue(instance, owner) - 1] ?? 0
+  })
+  let proved = fill / Math.max(splitOptimum(instance), ...alone)
+  if (network.neighbours.flat().length > MAX_EDGES) return proved
+  for (const margin of MARGINS.filter((margin) => margin < proved)) {
+    if (!(await cannotFit(instance, fill / margin, maxNodes))) break
+    proved = margin
   }
-  return fractional
+  return proved
 }
 
 async function cannotFit(instance: Instance, fill: number, maxNodes: number): Promise<boolean> {

@@ -3,8 +3,8 @@ import type { Rounds } from '../program.js'
 import { findLevels, type Levels } from './find-levels.js'
 import { fillAt, rungOf } from './ladder.js'
 import { type Backups, type Disk, roomAt, type Site } from './site.js'
-import { highest, sizeClasses } from './talk.js'
-import { copyOf, shed, withdraw } from './transfer.js'
+import { heard, highest, sizeClasses } from './talk.js'
+import { copyOf, largestFirst, shed, withdraw } from './transfer.js'
 
 /** Places `demand` of each split backup, which is known to fit, and returns this node's shares. */
 export function* spread(site: Site, backups: Backups, demand: number, disk: Disk): Rounds<number[]> {
@@ -43,30 +43,46 @@ function* keepPlaced(
   level: number,
 ): Rounds<number[]> {
   const fill = level > 0 ? (disk.fixed + level) / disk.offer : 0
-  const fullest = Math.max(fill, fillAt(yield* highest(rungOf(fill))))
+  const fullest = fillAt((yield* highest(rungOf(fill))) + 1)
   const ceiling = Math.max(level, roomAt(disk, fullest * (1 + site.tolerance)))
   const kept = copyOf(backups.placed)
   yield* withdraw(kept, demand)
+  const overfull = total(kept.held) > ceiling
   yield* shed(kept, ceiling)
 
-  const added = emptyMatching({ links: site.disks })
-  const add = (capacity: number, mayUse: (port: number) => boolean): Rounds<unknown> =>
-    augment(site, added, {
+  const moving = emptyMatching({ links: site.disks })
+  const add = (capacity: number, largestShare: (port: number) => number): Rounds<unknown> =>
+    augment(site, moving, {
       demand: demand - total(kept.shares),
-      edgeCapacity: (port) => (mayUse(port) ? backups.size - kept.shares[port] : 0),
+      edgeCapacity: (port) => largestShare(port) - kept.shares[port],
       capacity: capacity - total(kept.held),
       maxLength: Infinity,
     })
+  const loosen = (end: keyof Matching, which: (port: number) => boolean): void => {
+    for (const port of [...kept[end].keys()].filter(which)) {
+      moving[end][port] += kept[end][port]
+      kept[end][port] = 0
+    }
+  }
+  const { size, sizes, usable, placed } = backups
   const upTo = (ratio: number): number => Math.min(ceiling, Math.max(level, roomAt(disk, ratio * fill)))
-  const usable = (port: number): boolean => backups.usable[port]
-  // A backup grows on the holders that it has, and otherwise where the fill is least above the level.
-  yield* add(upTo(1 + site.tolerance / 2), (port) => backups.placed.shares[port] > 0)
-  for (const ratio of [1, 1 + site.tolerance, 1.5, 3]) yield* add(upTo(ratio), usable)
-  yield* add(ceiling, usable)
+  const anywhere = (port: number): number => (usable[port] ? size : 0)
 
-  const sum = (end: keyof Matching): number[] => kept[end].map((amount, port) => amount + added[end][port])
-  const matching = { shares: sum('shares'), held: sum('held') }
-  const edgeCapacity = (port: number): number => (usable(port) ? backups.size : 0)
-  yield* augment(site, matching, { demand, edgeCapacity, capacity: ceiling, maxLength: Infinity })
-  return matching.shares
+  // A backup grows on the holders that it has, and otherwise where the fill is least above the level.
+  yield* add(upTo(1 + site.tolerance / 2), (port) => (placed.shares[port] > 0 ? size : 0))
+  for (const ratio of [1, 1 + site.tolerance, 1.5, 3]) yield* add(upTo(ratio), anywhere)
+  yield* add(ceiling, anywhere)
+
+  // Where a holder had to shed, another owner can leave in place of the first at no further cost.
+  const owners = overfull ? largestFirst(sizes) : []
+  const news = yield { posts: owners.map((port) => ({ port, message: [] })) }
+  const shedding = new Set(heard(news, 0, (port) => usable[port]).map(({ port }) => port))
+  loosen('held', () => overfull)
+  loosen('shares', (port) => shedding.has(port))
+  yield* add(ceiling, (port) => (shedding.has(port) ? placed.shares[port] : anywhere(port)))
+
+  loosen('held', () => true)
+  loosen('shares', () => true)
+  yield* add(ceiling, anywhere)
+  return moving.shares
 }
