@@ -1,7 +1,7 @@
 import { grouped } from './markdown.js'
 import { type Growth, IN_ROUNDS, type Point } from './rounds.js'
 
-const PANEL = { width: 400, height: 250, left: 58, right: 22, top: 30, bottom: 44 }
+const PANEL = { width: 400, height: 250, left: 66, right: 22, top: 30, bottom: 44 }
 const LEGEND_HEIGHT = 36
 const NODE_TICKS = [100, 1000, 10_000]
 /** Okabe and Ito's colours, with a dash each, so that the lines differ without colour too. */
@@ -73,7 +73,7 @@ export function plotRounds(growth: Growth): string {
   const width = 2 * PANEL.width
   const height = LEGEND_HEIGHT + Math.ceil(families.length / 2) * PANEL.height
   return [
-    `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 ${width} ${height}" width="${width}" font-family="sans-serif" font-size="12" fill="#222">`,
+    `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 ${width} ${height}" width="${width}" height="${height}" font-family="sans-serif" font-size="12" fill="#222">`,
     '<title>Rounds against nodes, for equal sizes and one copy</title>',
     `<rect width="${width}" height="${height}" fill="#fff"/>`,
     ...IN_ROUNDS.flatMap((name, series) => {
