@@ -136,8 +136,8 @@ test('a placement survives a participant that is frozen or killed, and runs star
 
   await expect(c.call('place', { algorithm: 'local' })).rejects.toThrow('r = 1')
   await frozen.stop('SIGKILL')
-  for (const member of [a, b, c]) await member.set({ replicas: 1 })
-  expect((await c.call('place', { algorithm: 'local' })).holders).toHaveLength(1)
+  expect((await c.call('place', { algorithm: 'local', replicas: 1 })).holders).toHaveLength(1)
+  expect(await b.call('backup')).toMatchObject({ copies: 2 })
 })
 
 test('a schedule backs up and applies retention, runs the hooks, and raises the alarm for an emptied source', async () => {

@@ -57,9 +57,10 @@ export class Placer {
       self: circle.self,
       links: () => links.all(),
       programs: PROGRAMS,
-      enter: async (neighbours) => {
+      enter: async (neighbours, algorithm) => {
         await Promise.race([owner.measure().catch(() => {}), clock.sleep(ESTIMATE_PATIENCE_MS)])
-        return this.#seat(neighbours, {})
+        const seat = this.#seat(neighbours, {})
+        return algorithm === 'local' && seat.machine.replicas > 1 ? onlyHolding(seat) : seat
       },
       clock,
       log,
@@ -193,5 +194,15 @@ export class Placer {
 
   #nameOf(id: string): string {
     return this.#parts.network.circle.nameOf(id)
+  }
+}
+
+/** `local` places one copy. An owner that wants more keeps the holders it has, and takes part as a holder. */
+function onlyHolding(seat: Seat): Seat {
+  return {
+    ...seat,
+    machine: { ...seat.machine, size: 0, parked: 0 },
+    links: seat.links.map(({ id }) => ({ id, placed: 0 })),
+    commit: async () => {},
   }
 }

@@ -33,7 +33,7 @@ export interface Seat {
 }
 
 /** Gets the neighbours that take part, by rising id. */
-export type Enter = (neighbours: readonly string[]) => Promise<Seat>
+export type Enter = (neighbours: readonly string[], algorithm: string) => Promise<Seat>
 
 /** At the root, the whole run's. Elsewhere, the subtree's. */
 export interface RunResult extends Tally {
@@ -105,7 +105,7 @@ export class Run {
     let commit: () => Promise<void>
     try {
       const echoes = await tree.grow()
-      const seat = await enter(tree.neighbours)
+      const seat = await enter(tree.neighbours, this.#parts.terms.algorithm)
       const { machine, links } = seat
       const census = await this.#takeCensus(machine, echoes)
       this.#started = true
