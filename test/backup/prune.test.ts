@@ -294,6 +294,16 @@ describe('check', () => {
     for (const { store } of [h0, h1]) expect(await store.scrub(1e9, work.signal)).toEqual([])
   })
 
+  test('counts a copy as mended also when a repair beside it is quicker', async () => {
+    const { vault, holders } = await withHistory()
+    flipByte(bySize(holders[0])[0])
+    const onProgress = () => void (vault.health().faults > 0 && vault.repair(work))
+    expect(await vault.check({ readData: true }, { ...work, onProgress })).toMatchObject({
+      ...SOUND,
+      mended: 1,
+    })
+  })
+
   test('makes one sound pack of two copies that are damaged in different places', async () => {
     const world = await withHistory()
     const [first, second] = world.holders.slice(0, 2).map((holder) => bySize(holder)[0])

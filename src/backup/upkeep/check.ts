@@ -14,7 +14,14 @@ import { sideBySide } from './side-by-side.js'
 
 const MAX_PROBLEMS = 100
 
+interface Damage {
+  readonly entry: Entry
+  readonly holderId: string
+}
+
 interface Reading {
+  /** Noted as it is found, since a repair may mend it before the check ends. */
+  readonly damaged: readonly Damage[]
   readonly readBytes: number
   readonly problems: readonly string[]
 }
@@ -33,6 +40,7 @@ export async function readCopies(
   for (const { id } of await survey.list(online, LONG_WAIT_MS, signal)) {
     unchecked.set(id, messageOf(links.failure(id) ?? 'It took too long.'))
   }
+  const damaged = damagedCopies(parts)
   for (const { id, state } of holders) if (state !== 'online') unchecked.set(id, 'Bring it online.')
   await absorb(parts, signal)
 
@@ -50,6 +58,7 @@ export async function readCopies(
       } catch (error) {
         signal.throwIfAborted()
         if (entry.on[holder.id] === 'live') unchecked.set(holder.id, messageOf(error))
+        else damaged.push({ entry, holderId: holder.id })
       }
       readBytes += entry.sizeBytes
       onProgress?.({ phase: 'checking', doneBytes: readBytes, totalBytes })
@@ -61,7 +70,7 @@ export async function readCopies(
   for (const { id, name } of holders) {
     if (unchecked.has(id)) problems.push(`The copies on ${name} were not checked. ${unchecked.get(id)}`)
   }
-  return { readBytes, problems }
+  return { damaged, readBytes, problems }
 }
 
 /** The second half: rebuilds the catalog, walks every snapshot and mends what it can. It must not overlap a prune. */
@@ -77,7 +86,7 @@ export async function mend(
   await repository.reread(signal)
   await absorb(parts, signal)
   await safety.walk(signal)
-  const damaged = damagedCopies(parts)
+  const damaged = [...reading.damaged, ...damagedCopies(parts)]
   copier.hope()
   await copier.fill(work)
   // Filling can bring back what the walk missed, and can find more damage.
@@ -102,7 +111,8 @@ export async function mend(
     const next = refusals.join(' ') || 'See `kith status`.'
     problems.push(`Some data has ${counted(copies, 'copy', 'copies')} of the ${replicas} asked for. ${next}`)
   }
-  const mended = damaged.filter(({ entry, holderId }) => entry.on[holderId] === 'live').length
+  const sound = damaged.filter(({ entry, holderId }) => entry.on[holderId] === 'live')
+  const mended = new Set(sound.map(({ entry, holderId }) => holderId + entry.id)).size
   await links.saveLedger()
   return {
     ok: problems.length === 0,
@@ -112,7 +122,7 @@ export async function mend(
   }
 }
 
-function damagedCopies(parts: Parts): { entry: Entry; holderId: string }[] {
+function damagedCopies(parts: Parts): Damage[] {
   return BLOB_KINDS.flatMap((kind) => kept(parts, kind)).flatMap((entry) =>
     Object.keys(entry.on)
       .filter((holderId) => entry.on[holderId] === 'bad' || entry.on[holderId] === 'missing')
