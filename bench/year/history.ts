@@ -2,7 +2,7 @@
 import { type Random, seededRandom } from '../../src/protocol/random.js'
 import { logNormal } from '../../src/sim/generate/generate.js'
 
-export const HOURS_A_YEAR = 365 * 24
+const HOURS_A_YEAR = 365 * 24
 const GB = 1e9
 
 export interface Setting {

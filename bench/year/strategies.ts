@@ -8,7 +8,7 @@ import { runInMemory } from '../../src/sim/run.js'
 import { rendezvousScore } from '../../src/sim/yardsticks/simple.js'
 import type { Member } from './member.js'
 
-export interface Participant {
+interface Participant {
   readonly member: Member
   readonly standing: Standing
   readonly entry: Entry

@@ -5,7 +5,7 @@ import { type HardShape, layers, layersNodeCount, staircase } from './hard.js'
 import { grid, lan, mesh, powerLaw, type Shape } from './shapes.js'
 import { type Family, parseSpec, type Spec } from './spec.js'
 
-export interface Generated {
+interface Generated {
   readonly network: Network
   /** The bad placement that a hard family starts from, with one copy of each backup. */
   readonly start?: Placement

@@ -2,7 +2,7 @@ import { largest, sum } from '../loads.js'
 import type { Network } from '../network.js'
 import { hopsFrom, type Point, relax, roughShape } from './embedding.js'
 
-export interface Box extends Point {
+interface Box extends Point {
   readonly width: number
   readonly height: number
 }
