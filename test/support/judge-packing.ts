@@ -10,7 +10,7 @@ const MAX_EDGES = 2000
 
 /**
  * A proved bound on how far `fill` is above the least that whole backups allow. The split optimum gives one,
- * so does each backup on its own, and so does any lower fill at which HiGHS shows that they do not fit. With
+ * so does each backup on its own, and so does any lower fill that counting or HiGHS shows too small. With
  * the fill fixed, every holder is a knapsack, which it refutes far sooner than it closes the gap of a minimum.
  */
 export async function mostAboveOptimum(instance: Instance, fill: number, maxNodes = 50): Promise<number> {
@@ -20,12 +20,30 @@ export async function mostAboveOptimum(instance: Instance, fill: number, maxNode
     return fills.sort((a, b) => a - b)[copiesDue(instance, owner) - 1] ?? 0
   })
   let proved = fill / Math.max(splitOptimum(instance), ...alone)
+  for (let margin = proved / 1.002; margin > 1 && tooManyLarge(instance, fill / margin); margin /= 1.002) {
+    proved = margin
+  }
   if (network.neighbours.flat().length > MAX_EDGES) return proved
   for (const margin of MARGINS.filter((margin) => margin < proved)) {
     if (!(await cannotFit(instance, fill / margin, maxNodes))) break
     proved = margin
   }
   return proved
+}
+
+/** Whether, for some size, the copies of that size or more are too many or too large for the holders they fit on. */
+function tooManyLarge(instance: Instance, fill: number): boolean {
+  const { nodes } = instance.network
+  const rooms = nodes.map((_, holder) => fill * offerOf(instance.network, holder))
+  const sizes = nodes.flatMap(({ size }, owner) => new Array<number>(copiesDue(instance, owner)).fill(size))
+  let bytes = 0
+  return sizes
+    .sort((a, b) => b - a)
+    .some((size, index) => {
+      bytes += size
+      const seats = rooms.reduce((sum, room) => sum + Math.floor(room / size), 0)
+      return index >= seats || bytes > rooms.reduce((sum, room) => (room >= size ? sum + room : sum), 0)
+    })
 }
 
 async function cannotFit(instance: Instance, fill: number, maxNodes: number): Promise<boolean> {
