@@ -1,4 +1,4 @@
-// npm run bench:backup -- [FOLDER] [--only PARTS] [--tools NAMES] [--runs N] [--inputs FOLDER]
+// npm run bench:backup -- [FOLDER] [--only PARTS] [--tools NAMES] [--runs N] [--write]
 // It runs the built code, as users do. It reads /proc, and so needs Linux.
 import { mkdirSync, mkdtempSync, realpathSync, rmSync } from 'node:fs'
 import { cpus, tmpdir, totalmem } from 'node:os'
@@ -10,12 +10,16 @@ import { idle, limits, slowHolder } from './backup/daemon.js'
 import { Inputs } from './backup/inputs.js'
 import { scaleBytes, scaleFiles } from './backup/scale.js'
 import { requireInstalled, TOOLS } from './backup/tools.js'
+import { replaceSection } from './placement/markdown.js'
+
+const PAGE = new URL('../docs/performance.md', import.meta.url)
 
 interface Options {
   only?: string[]
   tools: string[]
   runs: number
   inputs?: string
+  write?: boolean
 }
 
 type Part = (inputs: Inputs, scratch: string, options: Options) => Promise<string>
@@ -58,14 +62,18 @@ async function run(folder: string | undefined, options: Options): Promise<void> 
   if (own || names.some((name) => name in COMPARISONS)) requireInstalled(options.tools)
   const scratch = realpathSync(mkdtempSync(join(tmpdir(), 'kith-bench-')))
   process.once('exit', () => rmSync(scratch, { recursive: true, force: true, maxRetries: 5 }))
-  process.once('SIGINT', () => process.exit(130))
+  for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.exit(1))
   const inputFolder = options.inputs ? fromUser(options.inputs) : join(scratch, 'inputs')
   mkdirSync(inputFolder, { recursive: true })
   const inputs = new Inputs(realpathSync(inputFolder))
   const memory = `${Math.round(totalmem() / 2 ** 30)} GiB`
   console.log(`${cpus().length} cores of ${cpus()[0].model}, ${memory}, Node ${process.versions.node}\n`)
   if (own) console.log(`${await compare(own, own, scratch, options)}\n`)
-  for (const name of names) console.log(`${await PARTS[name](inputs, scratch, options)}\n`)
+  for (const name of names) {
+    const markdown = await PARTS[name](inputs, scratch, options)
+    console.log(`${markdown}\n`)
+    if (options.write) replaceSection(PAGE, name, markdown)
+  }
 }
 
 await new Command('bench:backup')
@@ -79,6 +87,7 @@ await new Command('bench:backup')
   .option('--tools <names>', 'the tools to compare', someOf(TOOLS), Object.keys(TOOLS))
   .option('--runs <count>', 'turns for each tool', count, 3)
   .option('--inputs <folder>', 'keep the generated inputs here for the next time')
+  .option('--write', 'also put the tables in docs/performance.md')
   .action(run)
   .parseAsync()
   .catch((error) => {

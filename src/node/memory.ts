@@ -16,7 +16,7 @@ let onTraffic: ((bytes: number) => void) | undefined
 export function manageMemory(): void {
   setFlagsFromString('--expose-gc')
   // Buffers in flight count as growth of the heap, which by default may be as little as a tenth.
-  setFlagsFromString('--heap-growing-percent=100')
+  setFlagsFromString('--heap-growing-percent=75')
   const collect: (options?: { type: 'minor' }) => void = runInNewContext('gc')
   const trim = libc('int malloc_trim(size_t)')
   const quiet = setTimeout(() => {

@@ -5,7 +5,7 @@ import { codeOf, KithError, messageOf } from '../base/errors.js'
 
 const CHECKSUM_BYTES = 4
 /** Part of each checksum, so that a catalog of another layout reads as damaged and is rebuilt. */
-const LAYOUT = 1
+const LAYOUT = 2
 
 /** A key with its new value, or with none to delete it. */
 export type CatalogChange = readonly [key: string, value?: Uint8Array]
@@ -108,8 +108,14 @@ function withChecksum(key: string, value: Uint8Array): Buffer {
 
 async function openLevel(folder: string): Promise<ClassicLevel<string, Buffer>> {
   await mkdir(folder, { recursive: true, mode: 0o700 })
-  // Open tables are mapped into memory, so their number is kept at LevelDB's least.
-  const level = new ClassicLevel<string, Buffer>(folder, { valueEncoding: 'buffer', maxOpenFiles: 74 })
+  // Open tables are mapped into memory, so their number and size are kept at LevelDB's least.
+  const level = new ClassicLevel<string, Buffer>(folder, {
+    valueEncoding: 'buffer',
+    maxOpenFiles: 74,
+    maxFileSize: 2 ** 20,
+    cacheSize: 2 ** 20,
+    compression: false,
+  })
   await level.open()
   return level
 }

@@ -4,6 +4,7 @@ import { ClassicLevel } from 'classic-level'
 import { expect, test } from 'vitest'
 import { chunkId, seal } from '../../src/backup/format/seal.js'
 import { PackWriter } from '../../src/backup/repository/pack-writer.js'
+import { PrefixTable } from '../../src/backup/repository/prefix-table.js'
 import { chunkWalker } from '../../src/backup/repository/walk.js'
 import { Catalog } from '../../src/storage/catalog.js'
 import { fingerprint, noise, writeFiles } from '../support/file-tree.js'
@@ -34,9 +35,9 @@ test.each<[string, (folder: string) => unknown]>([
   ['deleted', (folder) => rmSync(folder, { recursive: true })],
   ['damaged in every file', eachFile(flipByte)],
   ['cut short', eachFile((path) => truncateSync(path, statSync(path).size >> 1))],
-  ['wrong by a bit in every chunk', eachRecord(/^[0-9a-f]{64}$/, flipLast)],
-  ['wrong by a bit in everything else', eachRecord(/\//, flipLast)],
-  ['silently short of chunks', eachRecord(/^[0-9a-f]{64}$/, () => undefined)],
+  ['wrong by a bit in every chunk', eachRecord(/^chunks/, flipLast)],
+  ['wrong by a bit in everything else', eachRecord(/^(?!chunks)/, flipLast)],
+  ['silently short of chunks', eachRecord(/^chunks/, () => undefined)],
   ['silently short of packs', eachRecord(/^(pack|table)/, () => undefined)],
 ])('a catalog that is %s is rebuilt from the holders', async (_, harm) => {
   const owner = await openOwner(FILES)
@@ -109,4 +110,13 @@ test('a catalog that cannot be written opens all the same, says why, and works o
   await catalog.write([['key', Buffer.from('value')]])
   expect(catalog.get('key')?.toString()).toBe('value')
   await catalog.close()
+})
+
+test('the table of prefixes finds every page as it grows, and sheds the dead ones', () => {
+  const table = new PrefixTable((page) => page !== 1)
+  const bytes = noise(4 * 5000)
+  const prefixes = Array.from({ length: 5000 }, (_, i) => bytes.readUInt32BE(4 * i))
+  for (const page of [1, 2, 3]) for (const prefix of prefixes) table.add(prefix, page)
+  expect(new Set(prefixes.map((prefix) => table.pagesOf(prefix).sort().join()))).toEqual(new Set(['2,3']))
+  expect(table.pagesOf(7)).toEqual([])
 })

@@ -14,8 +14,6 @@ const ZSTD = 1
 const PURPOSE_LETTERS = { pack: 'P', index: 'I', snapshot: 'S', block: 'B' }
 
 export const HEADER_BYTES = 6
-/** What a seal adds to bytes that do not compress. */
-export const SEAL_OVERHEAD_BYTES = NONCE_BYTES + 1 + TAG_BYTES
 
 /** Starts each blob, and is the associated data of a seal, so that nothing passes for another kind or version. */
 export function headerOf(purpose: BlobKind | 'block'): Buffer {

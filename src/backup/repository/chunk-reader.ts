@@ -7,7 +7,7 @@ import { decodeEntries, type TreeEntry } from '../format/tree.js'
 import type { ChunkLocation } from './chunk-map.js'
 import type { Repository } from './repository.js'
 
-const CACHE_BYTES = 16 * 2 ** 20
+const CACHE_BYTES = 8 * 2 ** 20
 
 /** Reads verified chunks one by one, and the files and folders made of them. Make one for each piece of work. */
 export class ChunkReader {

@@ -26,7 +26,7 @@ import { type ChunkLocation, ChunkMap } from './chunk-map.js'
 /** An index is closed once its tables take this much. */
 const INDEX_BYTES = 4 * 2 ** 20
 
-export interface RepositoryParts {
+interface RepositoryParts {
   /** Takes the catalog, in `catalog/`, which may be deleted whenever the repository is closed, and scratch files. */
   readonly folder: string
   readonly keys: DataKeys
@@ -34,7 +34,7 @@ export interface RepositoryParts {
 }
 
 /** 'missing-blob': no sound copy is in reach. 'bad-seal': it matches its id, so this owner never wrote it. */
-export interface Unreadable {
+interface Unreadable {
   readonly blob: BlobRef
   readonly code: string | undefined
   readonly reason: string
@@ -189,7 +189,8 @@ export class Repository {
 
   async #sync(again: boolean, signal: AbortSignal): Promise<Unreadable[]> {
     if (this.#catalog.damaged) {
-      for (const known of [this.#chunks.packs, this.#indexes, this.#snapshots]) known.clear()
+      for (const id of this.packs.keys()) this.#chunks.forget(id)
+      for (const known of [this.#indexes, this.#snapshots]) known.clear()
       await this.#catalog.clear()
     }
     const fresh = (kind: BlobKind, known: ReadonlyMap<string, unknown>): BlobRef[] =>

@@ -4,7 +4,7 @@ import { decodeEntries, typeOf } from '../format/tree.js'
 import { ChunkReader } from './chunk-reader.js'
 import type { Repository } from './repository.js'
 
-export type WalkSnapshot = (
+type WalkSnapshot = (
   snapshot: SnapshotRecord,
   visit: (chunkId: string) => void,
   onUnreadable?: (chunkId: string, error: unknown) => void,

@@ -4,7 +4,7 @@ import type { ChunkSink } from './chunk-sink.js'
 import type { SavedFile } from './save-file.js'
 
 /** How far the scan may run ahead of the oldest file that is still being read. */
-const MAX_AHEAD = 6144
+const MAX_AHEAD = 4096
 
 export interface Tally {
   files: number

@@ -2,7 +2,7 @@ import { ByteReader, type ByteWriter } from '../format/bytes.js'
 import type { Description } from './describe.js'
 
 /** A step of the scan as it passes between threads: as bytes, which cost far less than cloned objects. */
-export type Scanned =
+type Scanned =
   | { kind: 'entry'; name: string; description: Description }
   | { kind: 'leave' }
   | { kind: 'problem'; path: string; reason: string }
