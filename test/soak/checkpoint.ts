@@ -16,8 +16,8 @@ const SETTLING_MS = 120_000
 type Resources = Awaited<ReturnType<Machine['resources']>>
 
 /** Over the first checkpoint, when little code has been compiled yet, and then over the second. */
-const WARMING_UP: Resources = { descriptors: 6, heapBytes: 10e6, bufferBytes: 30e6, residentBytes: 150e6 }
-const WARM: Resources = { descriptors: 6, heapBytes: 4e6, bufferBytes: 30e6, residentBytes: 80e6 }
+const WARMING_UP: Resources = { descriptors: 6, heapBytes: 10e6, bufferBytes: 4e6, residentBytes: 150e6 }
+const WARM: Resources = { descriptors: 6, heapBytes: 4e6, bufferBytes: 4e6, residentBytes: 80e6 }
 
 export async function allOnline(machines: readonly Machine[]) {
   await until('all are online to each other', async () => {

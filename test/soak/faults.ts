@@ -60,13 +60,24 @@ function filter(strike: Strike, rule: string) {
 }
 
 const KINDS: Record<string, Kind> = {
-  kill: { part: 'daemon', weight: 4, endsDaemon: true, strike: (strike) => restart(strike, 'SIGKILL') },
+  kill: { part: 'daemon', weight: 3, endsDaemon: true, strike: (strike) => restart(strike, 'SIGKILL') },
   stop: { part: 'daemon', weight: 1, endsDaemon: true, strike: (strike) => restart(strike, 'SIGTERM') },
   'wiped store': {
     part: 'daemon',
     weight: 2,
     endsDaemon: true,
     strike: (strike) => restart(strike, 'SIGKILL', () => wipeStore(strike.victim, strike.machines)),
+  },
+  'restart on a full disk': {
+    part: 'daemon',
+    weight: 1,
+    endsDaemon: true,
+    async strike({ victim, lasting }) {
+      await victim.stop('SIGKILL')
+      const free = victim.fillDisk()
+      await victim.start()
+      await lasting().then(free)
+    },
   },
   freeze: {
     part: 'daemon',

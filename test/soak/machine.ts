@@ -1,4 +1,5 @@
 import { execFileSync } from 'node:child_process'
+import { randomUUID } from 'node:crypto'
 import { once } from 'node:events'
 import { mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
@@ -73,9 +74,17 @@ export class Machine {
     return withoutHanging(`${name} on ${this.name}`, callDaemon(this.home, name, request))
   }
 
+  /** How often it has logged each warning and error. */
+  complaints() {
+    const counts = new Map<string, number>()
+    for (const [, message] of this.log.matchAll(/^\{"level":"(?:warn|error)".*"msg":"(.*)"\}$/gm))
+      counts.set(message, (counts.get(message) ?? 0) + 1)
+    return counts
+  }
+
   /** Leaves no free byte, and returns what frees the space again. */
   fillDisk() {
-    const ballast = join(this.home, 'ballast')
+    const ballast = join(this.home, `ballast-${randomUUID()}`)
     try {
       writeFileSync(ballast, Buffer.alloc(DISK_BYTES))
     } catch (error) {

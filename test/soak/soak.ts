@@ -107,6 +107,7 @@ async function play(stage: Stage, options: Options) {
   await Promise.all(machines.map((machine) => machine.stop('SIGTERM')))
   say(`faults: ${totals([faults.counts])}; ${faults.midCommand} began while a command ran`)
   say(`commands: ${totals(users.map(({ outcomes }) => outcomes))}`)
+  say(`logged: ${totals(machines.map((machine) => machine.complaints()))}`)
   say(`PASSED with seed ${options.seed}: ${faults.total} faults lost no acknowledged snapshot`)
 }
 
