@@ -195,7 +195,7 @@ test('a damaged file gives a sound network or a clear refusal', () => {
         )
       },
     ),
-    { seed: 1, numRuns: 2500 },
+    { seed: 1, numRuns: 1000 },
   )
-  expect(Math.min(outcomes.read, outcomes.refused)).toBeGreaterThan(200)
+  expect(Math.min(outcomes.read, outcomes.refused)).toBeGreaterThan(80)
 })

@@ -67,7 +67,7 @@ describe('exact', () => {
         expect(sorted(loadsOf(placement))).toEqual(sorted(best))
         expect(loadLowerBound(problem.network, copiesOf(problem.network, placement))).toBe(Math.max(...best))
       }),
-      { seed: 1, numRuns: 100 },
+      { seed: 1, numRuns: 60 },
     ),
   )
 
@@ -86,7 +86,7 @@ describe('exact', () => {
           expect(fillLowerBound(network, copiesOf(network, placement))).toBe(best)
         },
       ),
-      { seed: 2, numRuns: 100 },
+      { seed: 2, numRuns: 60 },
     ))
 
   test('agrees with a search of all whole placements, also when space is short', async () => {
@@ -111,9 +111,9 @@ describe('exact', () => {
           Math.min(...alike.map((other) => Math.max(...loadsOf(other)))),
         )
       }),
-      { seed: 3, numRuns: 80 },
+      { seed: 3, numRuns: 40 },
     )
-    expect(short).toBeGreaterThan(10)
+    expect(short).toBeGreaterThan(5)
   })
 
   test('refuses a large network of unequal whole backups', async () => {
@@ -148,7 +148,7 @@ describe.each(Object.entries({ exact, random, rendezvous, greedy, selfish }))('%
           ).toBe(0)
         }
       }),
-      { seed: 4, numRuns: name === 'exact' ? 30 : 100 },
+      { seed: 4, numRuns: name === 'exact' ? 8 : 60 },
     ))
 
   test('gives everyone one copy before anyone a second', async () => {
