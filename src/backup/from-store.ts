@@ -6,7 +6,7 @@ import { KithError } from '../base/errors.js'
 import { silentLog } from '../base/log.js'
 import type { Work } from '../base/work.js'
 import { openReadOnlyStore } from '../storage/read-only-store.js'
-import { type StoredSnapshot, summarize } from './format/snapshot.js'
+import { summarize } from './format/snapshot.js'
 import type { Neighbour, Neighbourhood } from './holder.js'
 import type { DataKeys } from './keys.js'
 import { localHolder } from './local-holder.js'
@@ -31,11 +31,19 @@ export function restoreFromStores(
   work: Work,
 ): Promise<RestoreResult> {
   const { request } = source
-  return withStores(source, work, (repository, isDeleted) => {
+  return withStores(source, work, async (repository, isDeleted) => {
     const all = repository.snapshots()
     const live = all.filter((snapshot) => !isDeleted(snapshot))
-    const among = request.snapshot.trim().toLowerCase() === 'latest' && live.length > 0 ? live : all
-    return restore(repository, { ...request, snapshot: findSnapshot(among, request.snapshot).id }, work)
+    const wantsLatest = request.snapshot.trim().toLowerCase() === 'latest'
+    const { id: snapshot } = findSnapshot(wantsLatest && live.length > 0 ? live : all, request.snapshot)
+    const result = await restore(repository, { ...request, snapshot }, work)
+    const unread = repository.replicas
+      .list('snapshot')
+      .find((blob) => !isDeleted(blob) && !all.some(({ id }) => id === blob.id))
+    if (!wantsLatest || !unread) return result
+    const reason = `snapshot ${unread.id.slice(0, 8)} is damaged here, and may be newer than this one. Try another holder's store`
+    const problems = [{ path: '/', reason }, ...result.problems]
+    return { ...result, problems, problemCount: result.problemCount + 1 }
   })
 }
 
@@ -52,7 +60,7 @@ export function snapshotsInStores(
 async function withStores<T>(
   { stores, owner, keys }: StoreSource,
   { signal }: Work,
-  task: (repository: Repository, isDeleted: (snapshot: StoredSnapshot) => boolean) => Promise<T>,
+  task: (repository: Repository, isDeleted: (snapshot: { id: string }) => boolean) => Promise<T>,
 ): Promise<T> {
   const neighbours: Neighbour[] = []
   for (const path of new Set(stores)) {

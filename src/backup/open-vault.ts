@@ -128,7 +128,7 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
       }),
     prune: ({ dryRun }, work) =>
       inTurn([moving, writing], work, (own) =>
-        prune(parts, safety, { dryRun, restoresEnded: () => restores.ended() }, own),
+        prune(parts, safety, { dryRun, restoresEnded: () => restores.ended(own.signal) }, own),
       ),
     check: async ({ readData = false }, work) => {
       const reading = await calls.run(work, (own) => readCopies(parts, readData, own))

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto'
+import { EventEmitter, once } from 'node:events'
 import { cpSync, readFileSync, rmSync, statSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import { describe, expect, onTestFinished, test } from 'vitest'
@@ -100,6 +101,27 @@ describe('prune', () => {
     await world.recover()
     await world.expectWhole(snapshot, ['b', 'g'])
     expect(await world.vault.check({ readData: true }, work)).toMatchObject(SOUND)
+  })
+
+  test('releases nothing while a restore runs, and can be cancelled while it waits', async () => {
+    const { vault, holders, snapshots, folder, requests } = await withHistory()
+    const { get } = holders[0].holder
+    const gate = new EventEmitter()
+    holders[0].holder.get = async (...request) => {
+      if (request[0].kind === 'pack' && gate.emit('reached')) await once(gate, 'open')
+      return get(...request)
+    }
+    const restored = vault.restore({ snapshot: snapshots[0], target: join(folder, 'target') }, work)
+    await once(gate, 'reached')
+    await vault.forget({ keep: { last: 1 } }, work)
+    const stop = new AbortController()
+    // A prune that did not wait would end within this time.
+    const onProgress = ({ phase }: { phase: string }) =>
+      phase === 'waiting for restores' && setTimeout(() => stop.abort(new Error('cancelled')), 300)
+    await expect(vault.prune({}, { signal: stop.signal, onProgress })).rejects.toThrow('cancelled')
+    expect(requests().flat()).not.toContain('release pack')
+    gate.emit('open')
+    expect(await restored).toMatchObject({ files: 4, problemCount: 0 })
   })
 
   type History = Awaited<ReturnType<typeof withHistory>>
@@ -384,4 +406,16 @@ test('store folders alone give back a split backup and a deleted snapshot, and a
   await expect(restore('latest', [world.holders[2].path])).rejects.toThrow(
     /no snapshot for this recovery key/,
   )
+})
+
+test('a store whose newest snapshot is damaged does not pass an older one off as the latest', async () => {
+  const { holders, snapshots, folder } = await withHistory()
+  flipByte(holders[0].files('snapshot').filter((path) => path.endsWith(snapshots[2]))[0])
+  const request = { snapshot: 'latest', target: join(folder, 'target') }
+  const source = { stores: [holders[0].path], owner: OWNER, keys: KEYS, request }
+  expect(await restoreFromStores(source, work)).toMatchObject({
+    snapshot: snapshots[1],
+    problemCount: 1,
+    problems: [{ reason: expect.stringContaining(snapshots[2].slice(0, 8)) }],
+  })
 })

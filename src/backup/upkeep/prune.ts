@@ -53,8 +53,10 @@ export async function prune(
   const staleIndexes = await reindex(parts, staying, signal)
   const doomed = new Set(garbageOf(parts, staying))
   for (const entry of staleIndexes.flatMap((id) => ledger.get({ kind: 'index', id }) ?? [])) doomed.add(entry)
-  const listed = await listHolders(parts, signal)
+  work.onProgress?.({ phase: 'waiting for restores', doneBytes: 0 })
+  // A restore can take hours, so the holders are listed after it.
   await restoresEnded()
+  const listed = await listHolders(parts, signal)
   signal.throwIfAborted()
   if (kept(parts, 'snapshot').some(({ id }) => !snapshots.has(id))) {
     throw refusal('a snapshot turned up while it ran. Run it again')

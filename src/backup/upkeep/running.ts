@@ -1,4 +1,4 @@
-import { setMaxListeners } from 'node:events'
+import { once, setMaxListeners } from 'node:events'
 import { KithError } from '../../base/errors.js'
 import type { Work } from '../../base/work.js'
 
@@ -25,8 +25,11 @@ export class Running {
     }
   }
 
-  async ended(): Promise<void> {
-    while (this.#calls.size > 0) await Promise.allSettled(this.#calls.keys())
+  /** With a signal, it stops waiting as soon as that aborts. */
+  async ended(signal?: AbortSignal): Promise<void> {
+    const aborted = signal ? [once(signal, 'abort')] : []
+    while (this.#calls.size > 0 && !signal?.aborted)
+      await Promise.race([Promise.allSettled(this.#calls.keys()), ...aborted])
   }
 
   stop(): Promise<void> {
