@@ -71,6 +71,9 @@ test('read-only folders and files come back for an ordinary user, and can be ove
   const results = run(['backup', {}, { overwrite: true }])
   expect(results).toMatchObject(Array(3).fill({ files: 2, problems: [] }))
   expect(fingerprint(copy)).toEqual(fingerprint(source))
+
+  expect(run([{ overwrite: true }], { failRestoring: true })).toEqual(['interrupted'])
+  expect(statSync(join(copy, 'locked/inner')).mode & 0o7777).toBe(0o555)
 })
 
 test('what cannot be read is named, and the rest is saved', () => {

@@ -149,6 +149,37 @@ test('a cancelled restore keeps the old file and leaves no draft', async () => {
   expect(text(target, owner.source, 'large')).toBe('mine')
 })
 
+test('the next restore finishes the folders that an interrupted one made', async () => {
+  const owner = await openOwner({ 'shared/file': 'x' })
+  await owner.backup({ paths: [join(owner.source, 'shared')] })
+  const target = join(owner.folder, 'target')
+  const onProgress = () => {
+    throw new Error('interrupted')
+  }
+  await expect(owner.restore({ target }, { ...work, onProgress })).rejects.toThrow('interrupted')
+  const { copy, problems } = await owner.restore({ target })
+  expect(problems).toEqual([])
+  expect(fingerprint(join(copy, 'shared'))).toEqual(fingerprint(join(owner.source, 'shared')))
+  expect(statSync(copy).mode).toBe(statSync(owner.source).mode)
+})
+
+test('overwrite replaces nothing for the sake of a folder that only leads to what is restored', async () => {
+  const owner = await openOwner({ 'disk/notes/one': 'saved' })
+  const [disk, notes] = [join(owner.source, 'disk'), join(owner.source, 'disk/notes')]
+  await owner.backup({ paths: [notes] })
+  const inPlace = { target: '/', overwrite: true }
+  rmSync(notes, { recursive: true })
+  writeFiles(disk, { notes: 'now a file' })
+  const one = await owner.restore({ ...inPlace, path: join(notes, 'one') })
+  expect(one).toMatchObject({ files: 0, problems: [{ path: notes }] })
+  expect(text(notes)).toBe('now a file')
+
+  rmSync(disk, { recursive: true })
+  symlinkSync('not mounted', disk)
+  expect(await owner.restore(inPlace)).toMatchObject({ files: 0, problems: [{ path: disk }] })
+  expect(lstatSync(disk).isSymbolicLink()).toBe(true)
+})
+
 test('hard links and folder times hold across the batches of a large restore', async () => {
   const owner = await openOwner({ 'a/first': 'x', 'z/': '' })
   for (let i = 0; i < 4500; i++)

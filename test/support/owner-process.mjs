@@ -7,13 +7,16 @@ import { restore } from './dist/backup/restore/restore.js'
 import { backup } from './dist/backup/save/backup.js'
 import { systemClock } from './dist/base/clock.js'
 
-const { folder, uid, steps, dieAfterPacks, dieRestoring } = JSON.parse(process.argv[2])
+const { folder, uid, steps, dieAfterPacks, dieRestoring, failRestoring } = JSON.parse(process.argv[2])
 if (uid) {
   process.setgroups([])
   process.setgid(uid)
   process.setuid(uid)
 }
 const die = () => process.kill(process.pid, 'SIGKILL')
+const interrupt = () => {
+  throw new Error('interrupted')
+}
 const held = (kind) => join(folder, 'held', kind)
 for (const kind of ['pack', 'index', 'snapshot']) mkdirSync(held(kind), { recursive: true })
 
@@ -34,14 +37,21 @@ const replicas = {
 }
 const keys = { seal: Buffer.alloc(32, 1), name: Buffer.alloc(32, 2), chunker: Buffer.alloc(32, 3) }
 const repository = await Repository.open({ folder: join(folder, 'state'), keys, replicas })
-const work = { signal: new AbortController().signal, onProgress: dieRestoring && die }
+const work = {
+  signal: new AbortController().signal,
+  onProgress: dieRestoring ? die : failRestoring && interrupt,
+}
 const source = { paths: [join(folder, 'source')], exclude: [], ownFolders: [], machine: 'desk', settings: {} }
 const results = []
 for (const step of steps) {
   results.push(
     step === 'backup'
       ? await backup(repository, source, systemClock, work)
-      : await restore(repository, { snapshot: 'latest', target: join(folder, 'target'), ...step }, work),
+      : await restore(
+          repository,
+          { snapshot: 'latest', target: join(folder, 'target'), ...step },
+          work,
+        ).catch((error) => error.message),
   )
 }
 await repository.close()

@@ -14,6 +14,8 @@ const schema = z.object({
   endMs: timeMs,
   machine: z.string(),
   sources: z.array(z.object({ path: z.string(), files: count })),
+  /** Where the next backup should find other disks mounted below the sources. */
+  mounts: z.array(z.string()).optional(),
   /** Everything but folders. */
   files: count,
   bytes: count,

@@ -18,6 +18,8 @@ export class BatchRestorer {
   /** Always the same one, since it remembers which folders it made or refused. */
   readonly #preparer: Thread<RestoreTasks>
   readonly #unnamed = new Set<FileRestorer>()
+  /** Read-only folders that were there before and are writable for now, with their modes. */
+  readonly #unlocked = new Map<string, number>()
   #committing: Promise<void> = Promise.resolve()
 
   constructor(parts: RestoreParts, sources: readonly string[], overwrite: boolean) {
@@ -44,23 +46,29 @@ export class BatchRestorer {
     return this.#committing
   }
 
-  /** After a failure: leaves no draft behind. */
+  /** After a failure: leaves no draft behind, and no folder unlocked. */
   async cleanUp(): Promise<void> {
     await Promise.allSettled([this.#committing])
     await Promise.allSettled([...this.#unnamed].map((files) => files.discard()))
+    const innerFirst = [...this.#unlocked].reverse().map(([path, formerMode]) => ({ path, formerMode }))
+    if (innerFirst.length > 0) await Promise.allSettled([this.#preparer.call('close', innerFirst)])
   }
 
   async #prepare(items: readonly Item[]): Promise<void> {
     const { placeOf, problems, volumes } = this.#parts
-    const places = items.map(({ path, isFolder }): Place => {
+    const places = items.map((item): Place => {
+      const { path, isFolder } = item
       const isApproach = isFolder && this.#sources.some((source) => isWithin(source, path))
-      return { path: placeOf(path), kind: isApproach ? 'approach' : isFolder ? 'folder' : 'other' }
+      const kind = isApproach ? 'approach' : isFolder ? 'folder' : 'other'
+      return { path: placeOf(path), kind, onlyLeads: isFolder && onlyLeads(item) }
     })
     for (const [at, prepared] of (await this.#preparer.call('prepare', places)).entries()) {
       items[at].prepared = prepared
       if (typeof prepared === 'string') continue
-      if ('volume' in prepared) volumes.set(prepared.volume, volumes.get(prepared.volume) ?? places[at].path)
-      else if (prepared.refused) problems.add(items[at].path, prepared.refused)
+      if ('volume' in prepared) {
+        volumes.set(prepared.volume, volumes.get(prepared.volume) ?? places[at].path)
+        if (prepared.formerMode !== undefined) this.#unlocked.set(places[at].path, prepared.formerMode)
+      } else if (prepared.refused) problems.add(items[at].path, prepared.refused)
     }
   }
 
@@ -100,16 +108,22 @@ export class BatchRestorer {
   /** A folder that was there before keeps its own attributes, unless it is itself restored with `overwrite`. */
   async #close(complete: readonly Item[]): Promise<void> {
     const { threads, placeOf, problems, volumes } = this.#parts
-    const folders = complete.flatMap(({ path, entry, above, prepared = 'free' }) => {
+    const folders = complete.flatMap((item) => {
+      const { path, entry, prepared = 'free' } = item
       const existing = typeof prepared === 'object' && 'volume' in prepared ? prepared : undefined
       if (prepared !== 'made' && !existing) return []
-      const restored = !existing || (this.#overwrite && !above && !decodeAttributes(entry.attributes).passage)
+      const restored = !existing || existing.unfinished || (this.#overwrite && !onlyLeads(item))
       const attributes = restored ? entry.attributes.toString('latin1') : undefined
       return { stored: path, path: placeOf(path), attributes, formerMode: existing?.formerMode }
     })
     const losses = await threads.leastBusy().call('close', folders)
+    for (const { path } of folders) this.#unlocked.delete(path)
     for (const [at, loss] of losses.entries()) if (loss) problems.add(folders[at].stored, loss)
     const paths = [...folders.map(({ path }) => path), placeOf('/')]
     await threads.leastBusy().call('sync', { paths, volumes: [...volumes.values()] })
   }
+}
+
+function onlyLeads({ above, entry }: Item): boolean {
+  return above || decodeAttributes(entry.attributes).passage === true
 }

@@ -15,6 +15,8 @@ import { reasonOf } from '../files/problems.js'
 import { removeStaleDrafts } from './drafts.js'
 
 export const EXISTS = 'it exists already, and only --overwrite replaces it'
+/** A new folder is private until it is complete. The sticky bit lets the next restore know one that never was. */
+const UNFINISHED_MODE = 0o1700
 
 export interface RestoreSettings {
   /** Its real path. */
@@ -27,11 +29,16 @@ export interface Place {
   readonly path: string
   /** An 'approach' is a source path or a folder above one. */
   readonly kind: 'folder' | 'approach' | 'other'
+  /** It only leads to what is restored, so nothing is replaced for its sake. */
+  readonly onlyLeads: boolean
 }
 
 /** What is refused with no reason lies in a folder that was refused. */
 export type Prepared =
-  'made' | 'free' | { volume: number; formerMode?: number } | { refused: string | undefined }
+  | 'made'
+  | 'free'
+  | { volume: number; formerMode?: number; unfinished: boolean }
+  | { refused: string | undefined }
 
 /** Makes the folders of a restore, and finds which other names are free. Places come in the order of a walk. */
 export class FolderMaker {
@@ -44,12 +51,13 @@ export class FolderMaker {
     this.#settings = settings
   }
 
-  prepare({ path, kind }: Place): Prepared {
+  prepare(place: Place): Prepared {
+    const { path, kind } = place
     if (this.#refused && isWithin(path, this.#refused)) return { refused: undefined }
     if (this.#made && !isWithin(dirname(path), this.#made)) this.#made = undefined
     try {
       const present = this.#made ? undefined : lstatSync(systemPath(path), { throwIfNoEntry: false })
-      if (kind !== 'other') return this.#folder(path, kind, present)
+      if (kind !== 'other') return this.#folder(place, present)
       if (present && !this.#settings.overwrite) throw new Error(EXISTS)
       return 'free'
     } catch (error) {
@@ -58,17 +66,17 @@ export class FolderMaker {
     }
   }
 
-  #folder(path: string, kind: Place['kind'], present: Stats | undefined): Prepared {
+  #folder({ path, kind, onlyLeads }: Place, present: Stats | undefined): Prepared {
     const file = systemPath(path)
     if (present?.isDirectory()) return this.#reuse(path, present)
     if (present?.isSymbolicLink() && kind === 'approach' && this.#leadsInside(path))
       return this.#reuse(path, statSync(file))
     if (present) {
+      if (onlyLeads) throw new Error('it is in the way, and is not a folder inside the target')
       if (!this.#settings.overwrite) throw new Error(EXISTS)
       unlinkSync(file)
     }
-    // Private until it is complete and gets its own mode.
-    mkdirSync(file, 0o700)
+    mkdirSync(file, UNFINISHED_MODE)
     this.#made ??= path
     return 'made'
   }
@@ -92,6 +100,7 @@ export class FolderMaker {
     } catch {
       // A folder that cannot be written may still lead to one that can.
     }
-    return { volume: dev, formerMode: locked ? mode & 0o7777 : undefined }
+    const unfinished = (mode & 0o1777) === UNFINISHED_MODE && uid === process.geteuid?.()
+    return { volume: dev, formerMode: locked ? mode & 0o7777 : undefined, unfinished }
   }
 }

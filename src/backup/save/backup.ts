@@ -10,6 +10,7 @@ import { ChunkReader } from '../repository/chunk-reader.js'
 import type { Repository } from '../repository/repository.js'
 import type { BackupRequest, BackupResult, Problems } from '../vault.js'
 import { ChunkSink } from './chunk-sink.js'
+import { MountWatch } from './mount-watch.js'
 import { Previous } from './previous.js'
 import { saveTree, withSaveThreads } from './save-tree.js'
 import { TreeAssembler } from './tree-assembler.js'
@@ -49,7 +50,11 @@ async function pass(
   const problems = new ProblemList()
   const paths = [...new Set(request.paths.map((path) => resolve(path)))]
   const found = new Map<string, number | undefined>(paths.map((path) => [pathFromText(path), undefined]))
-  const tree = new TreeAssembler(sink, (path, { files }) => found.has(path) && found.set(path, files))
+  const watch = new MountWatch(request.allowEmpty ? [] : last?.mounts)
+  const tree = new TreeAssembler(sink, (path, { files }) => {
+    if (found.has(path)) found.set(path, files)
+    else watch.noteFolder(path, files)
+  })
   const previous = new Previous(
     new ChunkReader(repository, signal, { trustCatalog: true }),
     sink,
@@ -57,10 +62,13 @@ async function pass(
   )
   try {
     const parts = { repository, sink, previous, tree, problems, expectedBytes: last?.bytes ?? 0 }
-    await withSaveThreads(request, repository.folder, signal, (threads) => saveTree(parts, threads, work))
+    const disks = await withSaveThreads(request, repository.folder, signal, (threads) =>
+      saveTree(parts, threads, work),
+    )
     const { root, files, bytes } = await tree.finish()
     await sink.writer.finish()
     const sources = paths.map((path) => ({ path, files: found.get(pathFromText(path)) ?? 0 }))
+    const mounts = watch.conclude(disks, problems)
     const summary = problems.summary()
     if (!request.allowEmpty) {
       refuseEmptied(sources, repository.snapshots())
@@ -74,6 +82,7 @@ async function pass(
         endMs: Math.round(clock.nowMs()),
         machine: request.machine,
         sources,
+        ...(mounts.length > 0 && { mounts }),
         files,
         bytes,
         problems: summary.problemCount,

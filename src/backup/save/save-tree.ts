@@ -5,6 +5,7 @@ import type { ProblemList } from '../files/problems.js'
 import { typeOf } from '../format/tree.js'
 import type { Repository } from '../repository/repository.js'
 import type { Description } from '../scan/describe.js'
+import type { DiskReport } from '../scan/disks.js'
 import { readScanned } from '../scan/scanned.js'
 import type { ScanRequest } from '../scan/walk-source.js'
 import type { Source } from '../vault.js'
@@ -45,7 +46,7 @@ export async function saveTree(
   parts: TreeParts,
   threads: ThreadPool<SaveTasks>,
   { onProgress }: Work,
-): Promise<void> {
+): Promise<DiskReport> {
   const { repository, sink, previous, tree, problems } = parts
   const done = { bytes: 0, files: 0, seenBytes: 0, scanEnded: false }
   const report = (): void => {
@@ -84,7 +85,8 @@ export async function saveTree(
     done.files++
   }
 
-  for await (const batch of batchesFrom(threads.leastBusy())) {
+  const scanner = threads.leastBusy()
+  for await (const batch of batchesFrom(scanner)) {
     for (const step of readScanned(batch)) {
       if (step.kind === 'entry') await add(step.name, step.description)
       else if (step.kind === 'problem') problems.add(step.path, step.reason)
@@ -104,6 +106,7 @@ export async function saveTree(
   await tree.catchUp(0)
   await files.queue.finish()
   report()
+  return scanner.call('disks', undefined)
 }
 
 async function* batchesFrom(scanner: Thread<SaveTasks>): AsyncGenerator<Uint8Array> {

@@ -2,6 +2,7 @@ import {
   type BigIntStats,
   closeSync,
   constants,
+  existsSync,
   lstatSync,
   openSync,
   readSync,
@@ -13,6 +14,7 @@ import { createRequire } from 'node:module'
 import { dirname } from 'node:path'
 import type Ignore from 'ignore'
 import { childPath, pathToText, systemPath } from '../files/paths.js'
+import { namesIn } from './sorted-names.js'
 
 export const CACHE_TAG = 'CACHEDIR.TAG'
 const CACHE_SIGNATURE = 'Signature: 8a477f597d28d172789f06886806bc55'
@@ -22,6 +24,9 @@ const QUESTIONS_PER_MATCHER = 10_000
 const KERNEL_FILE_SYSTEMS = new Set([
   0x9fa0, 0x62656572, 0x1cd1, 0x27e0eb, 0x63677270, 0x64626720, 0x74726163, 0x73636673,
 ])
+const STORE_MARKER = 'kith-store.json'
+/** What a store holds, and what systems put at the top of a disk. */
+const USUAL_IN_STORE = /^(kith-|owners$|lost\+found$|\.)/
 
 export type Excludes = (path: string, isFolder: boolean) => boolean
 
@@ -65,6 +70,17 @@ export function isCacheFolder(path: string): boolean {
 /** Such a folder shows the running system and holds no data. Some of its files never end. */
 export function isKernelFolder(path: string): boolean {
   return process.platform === 'linux' && KERNEL_FILE_SYSTEMS.has(statfsSync(systemPath(path)).type)
+}
+
+/** A store is left out whole. Where it was put among the user's own files, that must not go unsaid. */
+export function refuseSharedStore(path: string): void {
+  if (!existsSync(systemPath(childPath(path, STORE_MARKER)))) return
+  for (const name of namesIn(path)) {
+    if (USUAL_IN_STORE.test(name)) continue
+    throw new Error(
+      `it is kith's store, so its other files, such as ${pathToText(name)}, are not backed up. Give the store a folder of its own`,
+    )
+  }
 }
 
 /** kith's state folder and store, known by inode, so that no link or second mount leads into them. */

@@ -4,6 +4,7 @@ import { codeOf } from '../../base/errors.js'
 import { childPath, pathFromText, systemPath } from '../files/paths.js'
 import { reasonOf } from '../files/problems.js'
 import type { Source } from '../vault.js'
+import type { Disks } from './disks.js'
 import {
   CACHE_TAG,
   type Excludes,
@@ -11,6 +12,7 @@ import {
   isCacheFolder,
   isKernelFolder,
   OwnFolders,
+  refuseSharedStore,
 } from './exclusions.js'
 import { sortedNames } from './sorted-names.js'
 
@@ -39,7 +41,7 @@ interface Folder {
 }
 
 /** Everything to back up, as the content of the folder `/`. */
-export function* walkSource(request: ScanRequest): Generator<Step> {
+export function* walkSource(request: ScanRequest, disks: Disks): Generator<Step> {
   const own = new OwnFolders(request.ownFolders)
 
   function* namesOf({ path, stat, route, excludes }: Folder, parent?: Folder): Generator<string> {
@@ -55,8 +57,10 @@ export function* walkSource(request: ScanRequest): Generator<Step> {
     if (!route) {
       const stat = lstatSync(systemPath(path), { bigint: true })
       const isFolder = stat.isDirectory()
-      if ((isFolder && own.has(stat)) || parent.excludes?.(path, isFolder)) return undefined
-      return { path, stat, excludes: parent.excludes }
+      if (parent.excludes?.(path, isFolder)) return undefined
+      if (!isFolder || !own.has(stat)) return { path, stat, excludes: parent.excludes }
+      refuseSharedStore(path)
+      return undefined
     }
     const stat = statSync(systemPath(path), { bigint: true })
     if (route.isSource) {
@@ -64,7 +68,8 @@ export function* walkSource(request: ScanRequest): Generator<Step> {
       return { path, stat, route, excludes: excludesBelow(path, request.exclude) }
     }
     if (!stat.isDirectory()) return parent.excludes && look({ ...parent, route: undefined }, name, path)
-    const whole = parent.excludes && !parent.excludes(path, true) && !own.enclose(path)
+    const isLink = lstatSync(systemPath(path)).isSymbolicLink()
+    const whole = parent.excludes && !isLink && !parent.excludes(path, true) && !own.enclose(path)
     return { path, stat, route, excludes: whole ? parent.excludes : undefined }
   }
 
@@ -90,7 +95,11 @@ export function* walkSource(request: ScanRequest): Generator<Step> {
       const found = look(top.folder, name, path)
       if (!found) continue
       yield { kind: 'entry', name, path, stat: found.stat, followed: !!found.route, passage: !found.excludes }
-      if (found.stat.isDirectory()) stack.push({ folder: found, names: namesOf(found, top.folder), last: '' })
+      if (!found.stat.isDirectory()) continue
+      stack.push({ folder: found, names: namesOf(found, top.folder), last: '' })
+      const isSource = found.route?.isSource ?? false
+      const isMount = top.folder.excludes && found.stat.dev !== top.folder.stat.dev
+      if (isSource || isMount) disks.watch(path, found.stat, isSource)
     } catch (error) {
       const deletedMeanwhile = codeOf(error) === 'ENOENT' && top.folder.excludes && !isStillListed(path)
       if (!deletedMeanwhile) yield { kind: 'problem', path, reason: reasonOf(error) }

@@ -3,6 +3,7 @@ import type { DataKeys } from '../keys.js'
 import { type Part, PartReader, type PartRequest } from '../save/read-part.js'
 import { type SealedBlock, sealChunks } from '../save/seal-chunks.js'
 import { batches } from '../scan/batches.js'
+import { type DiskReport, Disks } from '../scan/disks.js'
 import { measure } from '../scan/measure.js'
 import { type ScanRequest, walkSource } from '../scan/walk-source.js'
 import { handOver, serve } from './serve.js'
@@ -11,6 +12,8 @@ import { handOver, serve } from './serve.js'
 export type SaveTasks = {
   scan(): Uint8Array | undefined
   measure(): IteratorResult<number, number>
+  /** Of the thread that scanned. */
+  disks(): DiskReport
   read(input: { job: number; keys: DataKeys; requests: readonly PartRequest[] }): Part[]
   /** Seals those chunks of a job that are `wanted`. */
   seal(input: { job: number; keys: DataKeys; wanted: readonly boolean[] }): SealedBlock[]
@@ -18,7 +21,8 @@ export type SaveTasks = {
 
 lowerThreadPriority()
 serve((request: ScanRequest): SaveTasks => {
-  const walk = walkSource(request)
+  const disks = new Disks()
+  const walk = walkSource(request, disks)
   const [scanned, measured] = [batches(walk), measure(walk)]
   const idle: PartReader[] = []
   const holding = new Map<number, PartReader>()
@@ -28,6 +32,7 @@ serve((request: ScanRequest): SaveTasks => {
       return batch && handOver(new Uint8Array(batch))
     },
     measure: () => measured.next(),
+    disks: () => disks.report(),
     read({ job, keys, requests }) {
       const reader = idle.pop() ?? new PartReader(keys)
       holding.set(job, reader)
