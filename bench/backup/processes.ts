@@ -53,6 +53,11 @@ export function flushDisks(): void {
   execFileSync('sync')
 }
 
+/** So that no tool reads from the disk what another finds in memory. */
+export function warmCache(folder: string): void {
+  execFileSync('find', [folder, '-type', 'f', '-exec', 'cat', '{}', '+'], { stdio: 'ignore' })
+}
+
 export async function verifyRestore(source: string, copy: string): Promise<void> {
   await timed('diff', ['--recursive', '--brief', '--no-dereference', source, copy])
 }

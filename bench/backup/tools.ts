@@ -3,7 +3,7 @@ import { mkdirSync, mkdtempSync } from 'node:fs'
 import { join } from 'node:path'
 import { Circle } from './circle.js'
 import { filesBelow } from './inputs.js'
-import { type Cost, flushDisks, remove, timed, verifyRestore } from './processes.js'
+import { type Cost, flushDisks, remove, timed, verifyRestore, warmCache } from './processes.js'
 
 export const STEPS = ['first', 'unchanged', 'restore'] as const
 
@@ -21,6 +21,7 @@ interface Commands {
 async function takeTurn(commands: Commands, source: string, folder: string, store: string): Promise<Turn> {
   const target = join(folder, 'target')
   mkdirSync(target)
+  warmCache(source)
   flushDisks()
   const first = await commands.backup('first')
   const storedBytes = [...filesBelow(store)].reduce((sum, { size }) => sum + size, 0)

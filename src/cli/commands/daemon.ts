@@ -13,8 +13,8 @@ export const command: CommandSpec = {
     if (json) throw usageError('`kith daemon` prints no result. Leave out --json.')
     const stopAsked = Promise.race([once(work().signal, 'abort'), once(process, 'disconnect')])
     const { startDaemon } = await import('../../node/daemon.js')
-    const { manageMemory } = await import('../../node/memory.js')
-    manageMemory()
+    const { tuneRuntime } = await import('../../node/runtime.js')
+    tuneRuntime()
     try {
       const daemon = await startDaemon(home, {
         servePage: async (parts) => (await import('../../web/server.js')).serveStatusPage(parts),

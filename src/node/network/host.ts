@@ -13,7 +13,7 @@ import { withGatheredWrites } from './gathered-writes.js'
  * Above the credit that the blob protocol gives, or frames splinter as the window runs out. Each side assumes that
  * the other's is the same, so it is part of the wire protocol.
  */
-const STREAM_WINDOW_BYTES = 2 ** 20
+const STREAM_WINDOW_BYTES = 2 ** 22
 
 export interface HostOptions {
   readonly deviceSeed: Uint8Array
