@@ -20,11 +20,8 @@ export async function compare(
   const turns = new Map<string, Turn[]>(tools.map((tool) => [tool, []]))
   for (let run = 1; run <= runs; run++) {
     for (const [tool, taken] of turns) {
-      const turn = await TOOLS[tool](source, scratch)
-      taken.push(turn)
-      console.error(
-        `${title}, run ${run}, ${tool}: ${STEPS.map((step) => formatSeconds(turn[step].seconds)).join(', ')}`,
-      )
+      console.error(`${title}, run ${run}, ${tool}`)
+      taken.push(await TOOLS[tool](source, scratch))
     }
   }
   const middle = (tool: string, figure: (turn: Turn) => number): number =>
@@ -52,5 +49,5 @@ export async function compare(
   const sizes = Array.from(filesBelow(source), ({ size }) => size)
   const input = `${formatSize(sizes.reduce((a, b) => a + b, 0))} in ${counted(sizes.length, 'file')}`
   const head = ['', ...STEP_TITLES, 'Processor seconds', 'One copy', 'Peak memory']
-  return `**${title}**: ${input}, median of ${counted(runs, 'run')}.\n\n${table(head, rows)}`
+  return `**${title}**: ${input}, ${runs > 1 ? `median of ${runs} runs` : 'one run'}.\n\n${table(head, rows)}`
 }

@@ -17,7 +17,7 @@ export function scaleFiles(inputs: Inputs, scratch: string): Promise<string> {
 }
 
 export function scaleBytes(inputs: Inputs, scratch: string): Promise<string> {
-  return scale({ '1 GB': inputs.large(1e9), '10 GB': inputs.large(1e10) }, scratch)
+  return scale({ '300 MB': inputs.large(3e8), '3 GB': inputs.large(3e9) }, scratch)
 }
 
 async function scale(sources: Record<string, string>, scratch: string): Promise<string> {

@@ -1,6 +1,7 @@
 import { spawnSync } from 'node:child_process'
 import { mkdirSync, mkdtempSync } from 'node:fs'
 import { join } from 'node:path'
+import { formatSize } from '../../dist/base/units.js'
 import { Circle } from './circle.js'
 import { filesBelow } from './inputs.js'
 import { type Cost, flushDisks, remove, timed, verifyRestore, warmCache } from './processes.js'
@@ -22,13 +23,18 @@ async function takeTurn(commands: Commands, source: string, folder: string, stor
   const target = join(folder, 'target')
   mkdirSync(target)
   warmCache(source)
-  flushDisks()
-  const first = await commands.backup('first')
+  const step = async (name: string, command: () => Promise<Cost>): Promise<Cost> => {
+    flushDisks()
+    const cost = await command()
+    console.error(
+      `  ${name}: ${cost.seconds.toFixed(2)} s, processor ${cost.cpuSeconds.toFixed(1)} s, peak ${formatSize(cost.peakBytes)}`,
+    )
+    return cost
+  }
+  const first = await step('first backup', () => commands.backup('first'))
   const storedBytes = [...filesBelow(store)].reduce((sum, { size }) => sum + size, 0)
-  flushDisks()
-  const unchanged = await commands.backup('second')
-  flushDisks()
-  const restore = await commands.restore(target)
+  const unchanged = await step('unchanged', () => commands.backup('second'))
+  const restore = await step('restore', () => commands.restore(target))
   await verifyRestore(source, join(target, source))
   return { first, unchanged, restore, storedBytes }
 }

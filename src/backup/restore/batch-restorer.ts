@@ -7,7 +7,7 @@ import { HardLinks } from './hard-links.js'
 import type { Batch, Item } from './items.js'
 import type { Place } from './make-folders.js'
 
-/** Restores batch after batch. While one is synced and named, the next is already written. */
+/** Restores batch after batch. While one is synced and named, the next two are already written. */
 export class BatchRestorer {
   files = 0
   bytes = 0
@@ -20,7 +20,8 @@ export class BatchRestorer {
   readonly #unnamed = new Set<FileRestorer>()
   /** Read-only folders that were there before and are writable for now, with their modes. */
   readonly #unlocked = new Map<string, number>()
-  #committing: Promise<void> = Promise.resolve()
+  /** Of the last two batches, the newer first. */
+  #stages: ({ written: Promise<unknown>; committed: Promise<void> } | undefined)[] = []
 
   constructor(parts: RestoreParts, sources: readonly string[], overwrite: boolean) {
     this.#parts = parts
@@ -35,20 +36,26 @@ export class BatchRestorer {
     const [firsts, repeats]: Item[][] = [[], []]
     for (const item of items)
       if (item.prepared === 'free') (this.#links.isRepeat(item) ? repeats : firsts).push(item)
-    const files = await this.#write(firsts)
-    await this.#committing
-    this.#committing = this.#commit(files, repeats, complete)
-    this.#committing.catch(() => {})
+    const [previous, beforeThat] = this.#stages
+    const written = this.#write(firsts)
+    // Both end before a failure is passed on, so that nothing is written after the drafts are removed.
+    const committed = Promise.allSettled([written, previous?.committed]).then(async () => {
+      await previous?.committed
+      await this.#commit(await written, repeats, complete)
+    })
+    committed.catch(() => {})
+    this.#stages = [{ written, committed }, previous]
+    await Promise.all([previous?.written, beforeThat?.committed])
   }
 
   /** Resolves when everything is durable under its name. */
-  finish(): Promise<void> {
-    return this.#committing
+  async finish(): Promise<void> {
+    await this.#stages[0]?.committed
   }
 
   /** After a failure: leaves no draft behind, and no folder unlocked. */
   async cleanUp(): Promise<void> {
-    await Promise.allSettled([this.#committing])
+    await Promise.allSettled([this.finish()])
     await Promise.allSettled([...this.#unnamed].map((files) => files.discard()))
     const innerFirst = [...this.#unlocked].reverse().map(([path, formerMode]) => ({ path, formerMode }))
     if (innerFirst.length > 0) await Promise.allSettled([this.#preparer.call('close', innerFirst)])

@@ -7,9 +7,9 @@ import type { RestoreTasks } from '../workers/restore-worker.js'
 import type { Setback, Write } from './write-drafts.js'
 
 /** Neighbouring blocks are fetched together, up to so many sealed bytes or chunks. */
-const RANGE_BYTES = 2 ** 21
+const RANGE_BYTES = 3 * 2 ** 19
 const RANGE_CHUNKS = 1024
-const RANGES_AT_ONCE = 2 * MAX_THREADS + 2
+const RANGES_AT_ONCE = 2 * MAX_THREADS
 export const NO_COPY = 'no holder in reach has a sound copy of its data'
 
 /** A chunk to be written, with the places to try, in order. */
