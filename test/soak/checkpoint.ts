@@ -16,8 +16,8 @@ const SETTLING_MS = 120_000
 type Resources = Awaited<ReturnType<Machine['resources']>>
 
 /** Over the first checkpoint, when little code has been compiled yet, and then over the second. */
-const WARMING_UP: Resources = { descriptors: 6, heapBytes: 10e6, bufferBytes: 4e6, residentBytes: 150e6 }
-const WARM: Resources = { descriptors: 6, heapBytes: 4e6, bufferBytes: 4e6, residentBytes: 80e6 }
+const WARMING_UP = { descriptors: 6, heapBytes: 10e6, bufferBytes: 4e6, residentBytes: 150e6 }
+const WARM = { descriptors: 6, heapBytes: 4e6, bufferBytes: 4e6, residentBytes: 80e6 }
 
 export async function allOnline(machines: readonly Machine[]) {
   await until('all are online to each other', async () => {
@@ -86,14 +86,14 @@ export class Checkpoints {
     const [baseline, allowance] = history.length > 1 ? [history[1], WARM] : [history[0], WARMING_UP]
     const measure = async () => {
       const now = await machine.resources()
-      for (const key in baseline)
+      for (const key in allowance)
         assert(now[key] <= baseline[key] + allowance[key], `${key} went from ${baseline[key]} to ${now[key]}`)
       return now
     }
     const now = await until(`${machine.name} has let go of what it used`, measure, SETTLING_MS)
     this.#history.set(machine, [...history, now])
     this.#stage.say(
-      `${machine.name} has ${now.descriptors} descriptors, ${formatSize(now.heapBytes)} of heap, ${formatSize(now.bufferBytes)} of buffers, ${formatSize(now.residentBytes)} resident`,
+      `${machine.name} has ${now.descriptors} descriptors, ${formatSize(now.heapBytes + now.codeBytes)} of heap (${formatSize(now.heapBytes)} without code), ${formatSize(now.bufferBytes)} of buffers, ${formatSize(now.residentBytes)} resident`,
     )
   }
 }

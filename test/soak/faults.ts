@@ -137,7 +137,7 @@ export class Faults {
   readonly #stage: Stage
   readonly #random: Random
   readonly #active = new Map<string, Promise<void>>()
-  /** Drawn like cards, so that even a short run has every kind. */
+  /** Drawn like cards, so that even a short run tries every kind. */
   #deck: string[] = []
 
   constructor(stage: Stage, seed: number) {

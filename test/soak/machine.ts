@@ -93,13 +93,19 @@ export class Machine {
     return () => rmSync(ballast)
   }
 
-  /** Memory is what a full collection leaves. */
+  /** Memory is what a full collection leaves. The heap is without compiled code, which grows for a long time. */
   async resources() {
     const daemon = this.#daemon
     this.signal('SIGUSR2')
     const [line] = await once(daemon.stdout, 'data')
-    const { heapUsed, external, rss } = JSON.parse(line)
+    const { heapUsed, codeBytes, external, rss } = JSON.parse(line)
     const descriptors = readdirSync(`/proc/${daemon.pid}/fd`).length
-    return { descriptors, heapBytes: heapUsed, bufferBytes: external, residentBytes: rss }
+    return {
+      descriptors,
+      heapBytes: heapUsed - codeBytes,
+      codeBytes,
+      bufferBytes: external,
+      residentBytes: rss,
+    }
   }
 }
