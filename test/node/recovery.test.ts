@@ -1,8 +1,11 @@
 import { rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
-import { loadConfig } from '../../src/node/config/file.js'
+import { silentLog } from '../../src/base/log.js'
+import { createConfig, loadConfig } from '../../src/node/config/file.js'
+import { markRecovered, Recovery } from '../../src/node/owner/recovery.js'
 import { Daemons, digests, eventually, filesIn, LOOPBACK } from '../support/daemons.js'
+import { scratchFolder } from '../support/holders.js'
 
 test('the key and a member that held nothing bring a backup back after the owner and r − 1 holders are gone', async () => {
   const lab = new Daemons()
@@ -99,4 +102,21 @@ test('a machine that was removed before its recovery gets its backup back with a
   expect(await heir.online()).toEqual([])
   await heir.call('join', { code: (await holder.call('invite')).code })
   expect(await lab.restored(heir, source)).toEqual(digests(source))
+})
+
+test('the old settings are awaited until a snapshot has been read, and not only listed', async () => {
+  const home = scratchFolder()
+  await createConfig(home, {})
+  await markRecovered(home)
+  const recovery = new Recovery(home, async () => {}, silentLog)
+  await recovery.load()
+  const vault = (latest?: object) =>
+    ({
+      health: () => ({ snapshots: 1, latest }),
+      settings: async () => latest && { exclude: ['*.tmp'] },
+    }) as never
+  await recovery.adoptSettings(vault())
+  await recovery.adoptSettings(vault({ paths: [join(home, 'gone')] }))
+  expect((await loadConfig(home)).exclude).toEqual(['*.tmp'])
+  expect(recovery.missingPaths).toEqual([join(home, 'gone')])
 })

@@ -56,7 +56,8 @@ export class Recovery {
   adoptSettings(vault: Vault): Promise<void> {
     return this.#turns.take(async () => {
       const { awaiting } = this.#state
-      if (!awaiting || vault.health().snapshots === 0) return
+      // A snapshot is counted as soon as a holder lists it, a moment before it has been read.
+      if (!awaiting || !vault.health().latest) return
       const { paths, ...old } = (await vault.settings()) ?? {}
       const present = await loadSettings(this.#home)
       const untouched = (key: string): boolean =>
