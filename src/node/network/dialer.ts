@@ -29,6 +29,7 @@ export interface DialerParts {
 
 interface Target {
   readonly retry: Backoff
+  tried?: boolean
   dialling?: Promise<void>
 }
 
@@ -50,10 +51,16 @@ export class Dialer {
     }
   }
 
-  /** Dials everyone who is missing now, and waits for the outcomes, but no longer than `patienceMs`. */
-  async hurry(patienceMs: number): Promise<void> {
-    const attempts = this.#missing().map((key) => this.#attempt(key))
-    await Promise.race([Promise.all(attempts), delay(patienceMs, undefined, { ref: false })])
+  /**
+   * Dials everyone who is missing now, and waits for the outcomes, but no longer than `patienceMs`. One who has not
+   * failed to answer yet is probably there, and is given `firstPatienceMs`.
+   */
+  async hurry(patienceMs: number, firstPatienceMs = patienceMs): Promise<void> {
+    const wait = (key: string): Promise<void> => {
+      const waitMs = this.#target(key).tried ? patienceMs : firstPatienceMs
+      return Promise.race([this.#attempt(key), delay(waitMs, undefined, { ref: false })])
+    }
+    await Promise.all(this.#missing().map(wait))
   }
 
   /** A device has been heard of at these addresses. Anyone can claim so, and a wrong claim costs one dial. */
@@ -85,6 +92,7 @@ export class Dialer {
       .catch((error) => log.debug({ target: key, error: messageOf(error) }, 'dial failed'))
       .finally(() => {
         target.dialling = undefined
+        target.tried = true
         target.retry.wait()
       })
     return target.dialling

@@ -10,9 +10,9 @@ import type { Placer } from '../placement/placer.js'
 import type { Owner } from './owner.js'
 import type { Recovery } from './recovery.js'
 
-/** How long a command waits for the neighbours that are missing. Longer while none has been reached. */
+/** How long a command waits for the neighbours that are missing. Longer while no holder may have been reached. */
 const DIAL_PATIENCE_MS = 1000
-const LONELY_PATIENCE_MS = 7000
+const LONG_DIAL_PATIENCE_MS = 7000
 /** A holder that is slow to list must not hold up every command. */
 const LISTING_PATIENCE_MS = 20_000
 const REPAIR_EVERY_MS = 300_000
@@ -57,8 +57,9 @@ export class Keeper {
   /** Resolves when the neighbours that can be reached are linked, and the vault knows what they have. */
   async catchUp(): Promise<void> {
     const { network, recovery, clock } = this.#parts
-    await network.dialer.hurry(DIAL_PATIENCE_MS)
-    if (network.links.all().length === 0) await network.dialer.hurry(LONELY_PATIENCE_MS)
+    await network.dialer.hurry(DIAL_PATIENCE_MS, LONG_DIAL_PATIENCE_MS)
+    if (network.links.all().length === 0 || recovery.isPending)
+      await network.dialer.hurry(LONG_DIAL_PATIENCE_MS)
     const listings = [...this.#listings.values()].flatMap(({ running }) => running ?? [])
     if (listings.length > 0) {
       const listed = Promise.all(listings)
