@@ -1,7 +1,7 @@
 import { defineConfig } from 'vitest/config'
 
-/** These need more than Node (root, a browser), and run only as `vitest run --mode NAME`. */
-const APART = ['lan', 'browser']
+/** These need root, a browser or several minutes, and run only as `vitest run --mode NAME`. */
+const APART = ['lan', 'browser', 'scenarios']
 
 export default defineConfig(({ mode }) => ({
   test: {
