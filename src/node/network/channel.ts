@@ -2,6 +2,7 @@ import type { Stream } from '@libp2p/interface'
 import { decode, encode } from 'cborg'
 import type { ZodType } from 'zod'
 import { KithError, messageOf } from '../../base/errors.js'
+import { thinWindowUpdates } from './window-updates.js'
 
 const HEADER_BYTES = 4
 export const MAX_MESSAGE_BYTES = 8 * 2 ** 20
@@ -35,6 +36,7 @@ export class Channel {
 
   constructor(stream: Stream) {
     this.#stream = stream
+    thinWindowUpdates(stream)
     stream.addEventListener('message', ({ data }) => {
       for (const piece of data instanceof Uint8Array ? [data] : data) this.#pieces.push(piece)
       this.#bufferedBytes += data.byteLength
