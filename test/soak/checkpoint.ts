@@ -86,6 +86,7 @@ export class Checkpoints {
     const [baseline, allowance] = history.length > 1 ? [history[1], WARM] : [history[0], WARMING_UP]
     const measure = async () => {
       const now = await machine.resources()
+      if (!baseline) return now
       for (const key in allowance)
         assert(now[key] <= baseline[key] + allowance[key], `${key} went from ${baseline[key]} to ${now[key]}`)
       return now
