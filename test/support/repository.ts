@@ -30,6 +30,8 @@ export async function openOwner(
   const [source, state] = [join(folder, 'source'), join(folder, 'state')]
   mkdirSync(source)
   writeFiles(source, files)
+  // Otherwise chance decides whether a second backup shares the first one's folders.
+  await settle()
   const open = () => Repository.open({ folder: state, keys, replicas: world.replicas })
   let restores = 0
   const owner = {
