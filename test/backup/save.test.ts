@@ -41,7 +41,6 @@ async function savedNames({ repository, source }: Owner) {
 test('an unchanged backup reads nothing and sends only its snapshot; an inserted byte sends a few chunks', async () => {
   const large = noise(20e6)
   const owner = await openOwner({ 'a/small': 'one', 'a/twin': large.subarray(0, 5e6), large }, { holders: 2 })
-  await settle()
   const first = await owner.backup()
   expect(first).toMatchObject({ files: 3, bytes: 25e6 + 3, copies: 2, problems: [] })
   expect(first.addedBytes).toBeLessThan(22e6)
@@ -174,7 +173,6 @@ test("a source that is a link is followed, but no path leads into kith's own fol
 
 test('the next backup heals lost and damaged packs from the source, though no file has changed', async () => {
   const owner = await openOwner({ 'a/file': noise(1e5), 'b/file': 'two' })
-  await settle()
   const first = await owner.backup()
   const packs = owner.holders[0].files('pack').sort((a, b) => statSync(b).size - statSync(a).size)
   rmSync(packs[0])
