@@ -47,7 +47,7 @@ export class Member {
     return this.limit - this.load
   }
 
-  /** As the daemon's roster does: the policy's choice, its holders, and the owners that it holds for. */
+  /** As the daemon's attendance does: the policy's choice, its holders, and the owners that it holds for. */
   wanted(members: ReadonlyMap<string, Member>): Member[] {
     if (this.chosen?.members !== members.size) {
       const ids = [...wantedNeighbours(this.id, [...members.keys()], this.lost)]

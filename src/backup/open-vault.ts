@@ -1,31 +1,31 @@
 import { join } from 'node:path'
 import type { Clock } from '../base/clock.js'
 import type { Log } from '../base/log.js'
+import { Running } from '../base/running.js'
+import { Turns } from '../base/turns.js'
 import type { Work } from '../base/work.js'
-import { Turns } from '../storage/turns.js'
 import { diff } from './browse/diff.js'
 import { list } from './browse/list.js'
 import { readFile } from './browse/read-file.js'
+import { audit } from './check/audit.js'
+import { mend, readCopies } from './check/check.js'
 import { summarize } from './format/snapshot.js'
+import { deletedSnapshots, undelete } from './history/deleted.js'
+import { forget } from './history/forget.js'
 import type { Neighbourhood } from './holder.js'
+import { Ledger } from './holders/ledger.js'
+import { LONG_WAIT_MS, SHORT_WAIT_MS } from './holders/survey.js'
+import { layoutOf } from './holders/targets.js'
 import type { DataKeys } from './keys.js'
-import { Ledger } from './replication/ledger.js'
-import { LONG_WAIT_MS, SHORT_WAIT_MS } from './replication/survey.js'
-import { layoutOf } from './replication/targets.js'
+import { prune } from './prune/prune.js'
+import { Copier } from './repair/copier.js'
+import { Repairer } from './repair/repair.js'
 import { Repository } from './repository/repository.js'
 import { restore } from './restore/restore.js'
+import { absorb, holdersOf, holdingsOf, kept, type Parts } from './safety/context.js'
+import { Safety } from './safety/safety.js'
 import { backup } from './save/backup.js'
 import { estimate } from './save/estimate.js'
-import { audit } from './upkeep/audit.js'
-import { mend, readCopies } from './upkeep/check.js'
-import { Copier } from './upkeep/copier.js'
-import { deletedSnapshots, undelete } from './upkeep/deleted.js'
-import { forget } from './upkeep/forget.js'
-import { absorb, holdersOf, holdingsOf, kept, type Parts } from './upkeep/parts.js'
-import { prune } from './upkeep/prune.js'
-import { Repairer } from './upkeep/repair.js'
-import { Running } from './upkeep/running.js'
-import { Safety } from './upkeep/safety.js'
 import type { BackupRequest, BackupResult, Snapshot, Vault } from './vault.js'
 
 export interface VaultOptions {
@@ -41,7 +41,7 @@ export interface VaultOptions {
 export async function openVault(options: VaultOptions): Promise<Vault> {
   const { catalogPath: folder, keys, clock } = options
   const holdings = holdingsOf({ ...options, ledger: await Ledger.open(join(folder, 'ledger')) })
-  const { links, replicas, survey } = holdings
+  const { requests, replicas, survey } = holdings
   const repository = await Repository.open({ folder, keys, replicas })
   const parts: Parts = { ...holdings, repository }
   const safety = new Safety(parts)
@@ -57,7 +57,7 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
   /** Lists the holders that have not been listed yet, and with `afresh` all that have part of the backup. */
   async function look(signal: AbortSignal, { afresh = false, patient = false } = {}): Promise<void> {
     const ids = new Set([...survey.unlisted(), ...(afresh ? holdersOf(parts) : [])].map(({ id }) => id))
-    const asked = links.online().filter(({ id }) => ids.has(id))
+    const asked = requests.online().filter(({ id }) => ids.has(id))
     await survey.list(asked, SHORT_WAIT_MS, signal)
     // A recovered machine has nothing to show until a first listing is in, however long that takes.
     if (patient && kept(parts, 'snapshot').length === 0) {
@@ -71,9 +71,9 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
     const result = await writing.take(async () => {
       // Chunks are skipped on the ledger's word, so it has to be true now.
       await look(signal, { afresh: true })
-      const layout = layoutOf(links.neighbourhood)
+      const layout = layoutOf(requests.neighbourhood)
       if (!layout.planned.some(({ state }) => state === 'online')) throw replicas.refusal(layout)
-      return backup(repository, request, clock, work).finally(() => links.saveLedger())
+      return backup(repository, request, clock, work).finally(() => requests.saveLedger())
     }, signal)
     return repairer.isShort(result) ? moving.take(() => repairer.topUp(result, work), signal) : result
   }
@@ -138,14 +138,14 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
     refresh: (holderId, work) =>
       calls.run(work, async ({ signal }) => {
         const [silent] = await survey.list(
-          links.online().filter(({ id }) => id === holderId),
+          requests.online().filter(({ id }) => id === holderId),
           LONG_WAIT_MS,
           signal,
         )
-        const failure = silent && links.failure(holderId)
+        const failure = silent && requests.failure(holderId)
         await absorb(parts, signal)
         if (moving.isIdle) await moving.take(() => safety.assess(signal), signal)
-        await links.saveLedger()
+        await requests.saveLedger()
         if (failure) throw failure
       }),
     repair: (work) =>
@@ -156,7 +156,7 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
     health: () => safety.health(),
     async close() {
       await Promise.all([calls.stop(), restores.stop(), survey.close()])
-      await links.saveLedger()
+      await requests.saveLedger()
       await repository.close()
     },
   }

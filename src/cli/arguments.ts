@@ -1,7 +1,7 @@
 import { resolve } from 'node:path'
 import { InvalidArgumentError } from 'commander'
 import { KithError } from '../base/errors.js'
-import { expandTilde } from '../node/home.js'
+import { expandTilde } from '../config/home.js'
 
 /** Wrong usage that only a command can see. It exits with 2. */
 export function usageError(message: string): KithError {

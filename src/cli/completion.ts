@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { KEYS } from '../node/config/keys.js'
+import { KEYS } from '../config/keys.js'
 
 const KEY_ARGUMENTS = ['key']
 const SNAPSHOT_ARGUMENTS = ['snapshot', 'from', 'to']

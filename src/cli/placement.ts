@@ -1,6 +1,6 @@
 import { counted } from '../base/text.js'
 import { formatSize } from '../base/units.js'
-import type { PlaceResult } from '../node/control/api.js'
+import type { PlaceResult } from '../control/api.js'
 import type { Line } from './output.js'
 import { table } from './table.js'
 

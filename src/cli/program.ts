@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { Command } from 'commander'
 import { packageFile } from '../base/package-file.js'
-import { findHome } from '../node/home.js'
+import { findHome } from '../config/home.js'
 import { typedPath } from './arguments.js'
 import type { CommandGroup, CommandSpec } from './command.js'
 import { execute } from './execute.js'

@@ -1,5 +1,5 @@
 import { codeOf, messageOf } from '../base/errors.js'
-import { callDaemon } from '../node/control/client.js'
+import { callDaemon } from '../control/client.js'
 
 export function restartWarnings(keys: readonly string[]): string[] {
   return keys.length > 0 ? [`Restart the daemon for the change of ${keys.join(', ')} to take effect.`] : []

@@ -1,14 +1,6 @@
 import { parseDocument } from 'yaml'
-import { loadSettings, setConfig } from '../node/config/file.js'
-import {
-  KEYS,
-  kindOf,
-  readValue,
-  type Settings,
-  settingAt,
-  toConfig,
-  unknownKey,
-} from '../node/config/keys.js'
+import { loadSettings, setConfig } from '../config/file.js'
+import { KEYS, kindOf, readValue, type Settings, settingAt, toConfig, unknownKey } from '../config/keys.js'
 import { typedPath, usageError } from './arguments.js'
 import type { Report } from './command.js'
 

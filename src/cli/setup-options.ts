@@ -1,7 +1,7 @@
 import { accessSync, constants, existsSync, statSync } from 'node:fs'
 import { dirname } from 'node:path'
 import { type Command, InvalidArgumentError } from 'commander'
-import type { Changes } from '../node/config/file.js'
+import type { Changes } from '../config/file.js'
 import { repeated, typedPath } from './arguments.js'
 
 /** What `init` and `recover` both take. */

@@ -1,6 +1,6 @@
 import { rm } from 'node:fs/promises'
-import { setConfig } from '../node/config/file.js'
-import { callDaemon } from '../node/control/client.js'
+import { setConfig } from '../config/file.js'
+import { callDaemon } from '../control/client.js'
 import type { CommandResult, LocalMachine } from '../public/local-circle.js'
 import { DaemonProcess, runCommand } from './processes.js'
 

@@ -35,7 +35,7 @@ export async function doChores(services: Services): Promise<void> {
   }
 
   function watch(): void {
-    network.roster.tick()
+    network.attendance.tick()
     network.dialer.tick()
     keeper.watchHolders()
   }
@@ -48,7 +48,7 @@ export async function doChores(services: Services): Promise<void> {
     every(3 * SECOND_MS, 'announcing', () => network.announce()),
     every(5 * SECOND_MS, 'raising the alarm', alarmOf(services)),
     every(5 * SECOND_MS, 'saving the circle', () => network.circle.save()),
-    every(MINUTE_MS, 'saving the neighbours', () => network.roster.save(), 5 * SECOND_MS),
+    every(MINUTE_MS, 'saving the neighbours', () => network.attendance.save(), 5 * SECOND_MS),
     every(HOUR_MS, 'scrubbing', () => holding.scrub(signal), 30 * SECOND_MS),
     every(
       HOUR_MS,

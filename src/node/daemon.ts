@@ -5,15 +5,15 @@ import type { Vault } from '../backup/vault.js'
 import { type Clock, systemClock } from '../base/clock.js'
 import { KithError } from '../base/errors.js'
 import type { Log } from '../base/log.js'
+import type { Config } from '../config/config.js'
+import { loadConfig } from '../config/file.js'
+import { inHome } from '../config/home.js'
+import type { Calls, Listings } from '../control/api.js'
+import { serveControl } from '../control/server.js'
 import { tryLock } from '../storage/lock.js'
 import { callsOf } from './calls.js'
 import { doChores } from './chores.js'
-import type { Config } from './config/config.js'
-import { loadConfig } from './config/file.js'
-import type { Calls, Listings } from './control/api.js'
-import { serveControl } from './control/server.js'
-import { inHome } from './home.js'
-import { loadIdentity } from './identity.js'
+import { loadIdentity } from './circle/identity.js'
 import { openServices, type Setting } from './services.js'
 
 const RESTART_KEYS: readonly (keyof Config)[] = ['store', 'listen', 'mdns', 'metrics', 'uiPort']
@@ -114,7 +114,7 @@ async function serve(
   onStop(async () => (await page)?.stop())
   const { metrics } = config()
   if (metrics) {
-    const { serveMetrics } = await import('./metrics.js')
+    const { serveMetrics } = await import('./metrics/metrics.js')
     onStop((await serveMetrics(metrics, () => calls.status({}, { signal }))).stop)
   }
   const chores = doChores(services)

@@ -2,7 +2,7 @@ import { resolve } from 'node:path'
 import type { Health } from '../backup/vault.js'
 import { counted } from '../base/text.js'
 import { formatSize } from '../base/units.js'
-import type { Concern, MachineStatus, Status } from './control/api.js'
+import type { Concern, MachineStatus, Status } from '../control/api.js'
 import { ownAddresses } from './network/dial.js'
 import { peerIdOf } from './network/peer-id.js'
 import { lonelyError, shutOutConcerns, TWIN, whyFewCopies } from './owner/explain.js'
@@ -10,7 +10,7 @@ import type { Services } from './services.js'
 
 export function statusOf(services: Services): Status {
   const { config, network, owner, holding, placer, keeper, scheduler, activity, meters } = services
-  const { host, circle, roster } = network
+  const { host, circle, attendance } = network
   const health = owner.vault.health()
   const { offeredBytes, usedBytes, releasedBytes, owners } = holding.usage
   const { name, paths, replicas, spread } = config()
@@ -22,9 +22,9 @@ export function statusOf(services: Services): Status {
       .map(([id, bytes]) => ({ name: circle.nameOf(id), bytes }))
       .sort((a, b) => a.name.localeCompare(b.name))
   const describe = (id: string): MachineStatus => {
-    const { lastSeenMs, clockSkewMs } = roster.note(id)
+    const { lastSeenMs, clockSkewMs } = attendance.note(id)
     const { offered, used, holds = [] } = holding.reportOf(id) ?? {}
-    const state = roster.presence(id)
+    const state = attendance.presence(id)
     const lastSeen =
       state === 'online' || lastSeenMs === undefined ? undefined : new Date(lastSeenMs).toISOString()
     const peerId = peerIdOf(circle.deviceOf(id) as string)
@@ -37,7 +37,7 @@ export function statusOf(services: Services): Status {
       used,
       holds: named(holds),
       clockSkewMs,
-      addresses: roster.addressesOf(id),
+      addresses: attendance.addressesOf(id),
     }
   }
   return {
@@ -47,7 +47,7 @@ export function statusOf(services: Services): Status {
     safe: problems.length === 0,
     problems,
     notices: noticesOf(services, health),
-    neighbours: roster
+    neighbours: attendance
       .neighbours()
       .map(describe)
       .sort((a, b) => a.name.localeCompare(b.name)),

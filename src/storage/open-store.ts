@@ -4,6 +4,7 @@ import { join, resolve } from 'node:path'
 import type { Clock } from '../base/clock.js'
 import { codeOf, KithError, messageOf } from '../base/errors.js'
 import type { Log } from '../base/log.js'
+import { Turns } from '../base/turns.js'
 import { type BlobInfo, type BlobRef, type ByteRange, isBlobSize, MAX_BLOBS } from './blob.js'
 import { ifPresent, isDiskFull } from './durable.js'
 import { clip, noSuchBlob, piecesOf, receive } from './store/blob-io.js'
@@ -13,7 +14,6 @@ import { Shelves } from './store/shelves.js'
 import { draftFolder, prepareSite, removeDrafts } from './store/site.js'
 import { diskFull, freeBytesAt, offerFull, usageOf } from './store/space.js'
 import type { Store, StoreUsage } from './store.js'
-import { Turns } from './turns.js'
 
 const SAVE_MARKER_EVERY_MS = 600_000
 

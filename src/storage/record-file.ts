@@ -1,8 +1,8 @@
 import { readFile } from 'node:fs/promises'
 import type { ZodType } from 'zod'
 import { codeOf, KithError } from '../base/errors.js'
+import { Turns } from '../base/turns.js'
 import { ifPresent, writeAtomic } from './durable.js'
-import { Turns } from './turns.js'
 
 const VERSION = 1
 

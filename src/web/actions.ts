@@ -4,8 +4,8 @@ import { type ZodType, z } from 'zod'
 import type { Entry } from '../backup/vault.js'
 import { KithError } from '../base/errors.js'
 import type { Work } from '../base/work.js'
-import type { Calls, Listings } from '../node/control/api.js'
-import { expandTilde } from '../node/home.js'
+import { expandTilde } from '../config/home.js'
+import type { Calls, Listings } from '../control/api.js'
 
 const PAGE_ENTRIES = 100
 /** A search of a huge folder lets the daemon's other work in this often. */

@@ -1,9 +1,9 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Vault } from '../backup/vault.js'
 import { codeOf, KithError, messageOf } from '../base/errors.js'
+import { sendText, serveHttp } from '../base/http.js'
 import type { Log } from '../base/log.js'
-import type { Calls, Listings } from '../node/control/api.js'
-import { sendText, serveHttp } from '../node/http.js'
+import type { Calls, Listings } from '../control/api.js'
 import { ACTIONS, type Action } from './actions.js'
 import { findAsset } from './assets.js'
 import { sendDownload } from './download.js'
@@ -67,7 +67,7 @@ async function get(
   signal: AbortSignal,
 ): Promise<void> {
   if (route === 'metrics') {
-    const { sendMetrics } = await import('../node/metrics.js')
+    const { sendMetrics } = await import('../node/metrics/metrics.js')
     return sendMetrics(response, await calls.status({}, { signal }))
   }
   if (route === 'download') {

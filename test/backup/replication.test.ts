@@ -2,9 +2,9 @@ import { randomBytes } from 'node:crypto'
 import { readFileSync, rmSync, statSync, truncateSync, writeFileSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import { describe, expect, test, vi } from 'vitest'
-import { Ledger } from '../../src/backup/replication/ledger.js'
-import { Links } from '../../src/backup/replication/links.js'
-import { ReplicaSet } from '../../src/backup/replication/replica-set.js'
+import { Ledger } from '../../src/backup/holders/ledger.js'
+import { ReplicaSet } from '../../src/backup/holders/replica-set.js'
+import { HolderRequests } from '../../src/backup/holders/requests.js'
 import { KithError } from '../../src/base/errors.js'
 import { silentLog } from '../../src/base/log.js'
 import type { BlobInfo } from '../../src/storage/blob.js'
@@ -139,7 +139,7 @@ describe('repair', () => {
     world.place([1, 1, 2], 'split')
     await world.reopen(async () => {
       const ledger = await Ledger.open(join(world.catalogPath, 'ledger'))
-      const replicas = new ReplicaSet(new Links({ ...world, ledger, log: silentLog }), () => true)
+      const replicas = new ReplicaSet(new HolderRequests({ ...world, ledger, log: silentLog }), () => true)
       for (let pack = 0; pack < 24; pack++) await savePack(replicas)
       await ledger.save()
     })

@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { retain } from '../../src/backup/upkeep/retention.js'
+import { retain } from '../../src/backup/history/keep-rules.js'
 import type { KeepRules } from '../../src/backup/vault.js'
 
 const DAY_MS = 86_400_000

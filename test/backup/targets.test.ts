@@ -1,8 +1,8 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import type { Holder } from '../../src/backup/holder.js'
-import type { Entry } from '../../src/backup/replication/ledger.js'
-import { assign, layoutOf } from '../../src/backup/replication/targets.js'
+import type { Entry } from '../../src/backup/holders/ledger.js'
+import { assign, layoutOf } from '../../src/backup/holders/targets.js'
 
 const PACK_BYTES = 1000
 const sum = (values: number[]) => values.reduce((total, value) => total + value, 0)

@@ -3,15 +3,15 @@ import { homedir } from 'node:os'
 import { join } from 'node:path'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { ConfigDocument } from '../../src/node/config/document.js'
+import { ConfigDocument } from '../../src/config/document.js'
 import {
   createConfig,
   loadConfig,
   portableSettings,
   previewConfig,
   setConfig,
-} from '../../src/node/config/file.js'
-import { KEYS } from '../../src/node/config/keys.js'
+} from '../../src/config/file.js'
+import { KEYS } from '../../src/config/keys.js'
 import { scratchFolder } from '../support/holders.js'
 
 async function homeWith(content) {

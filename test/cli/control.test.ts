@@ -5,7 +5,7 @@ import { join } from 'node:path'
 import { text } from 'node:stream/consumers'
 import { expect, test, vi } from 'vitest'
 import { KithError } from '../../src/base/errors.js'
-import { callDaemon, listFromDaemon } from '../../src/node/control/client.js'
+import { callDaemon, listFromDaemon } from '../../src/control/client.js'
 import { scratchFolder } from '../support/holders.js'
 import { scriptedDaemon } from '../support/kith.js'
 

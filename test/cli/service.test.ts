@@ -7,7 +7,7 @@ import { afterEach, expect, test, vi } from 'vitest'
 import { install, serviceFile, serviceStatus, uninstall } from '../../src/cli/service/install.js'
 import { launchd } from '../../src/cli/service/launchd.js'
 import { systemd } from '../../src/cli/service/systemd.js'
-import { createConfig } from '../../src/node/config/file.js'
+import { createConfig } from '../../src/config/file.js'
 import { scratchFolder } from '../support/holders.js'
 import { kith, scriptedDaemon } from '../support/kith.js'
 

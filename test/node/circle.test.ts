@@ -7,12 +7,12 @@ import { describe, expect, test } from 'vitest'
 import { deriveKeys, newRecoveryKey } from '../../src/backup/keys.js'
 import { systemClock } from '../../src/base/clock.js'
 import { Circle, deedsOf, readRecords } from '../../src/node/circle/circle.js'
+import { certifyDevice } from '../../src/node/circle/identity.js'
 import { readCode, writeCode } from '../../src/node/circle/invitations.js'
+import { Membership } from '../../src/node/circle/membership.js'
 import { MAX_DEEDS_EACH, signRecord } from '../../src/node/circle/records.js'
-import { Roll } from '../../src/node/circle/roll.js'
-import { certifyDevice } from '../../src/node/identity.js'
+import { Attendance } from '../../src/node/network/attendance.js'
 import { MAX_MESSAGE_BYTES } from '../../src/node/network/channel.js'
-import { Roster } from '../../src/node/network/roster.js'
 import { scratchFolder } from '../support/holders.js'
 
 async function machine(
@@ -192,10 +192,10 @@ describe('the circle', () => {
     const links = Object.assign(new EventEmitter(), { get: () => undefined })
     const circle = { self: 'heir', others: () => members }
     const parts = { home: scratchFolder(), circle, links, clock: systemClock, repairAfterMs: () => 1 }
-    const roster = new Roster({ ...parts, partners: () => [], isSearching: () => true } as never)
-    expect(roster.wanted().size).toBe(60)
+    const attendance = new Attendance({ ...parts, partners: () => [], isSearching: () => true } as never)
+    expect(attendance.wanted().size).toBe(60)
     for (const id of members) links.emit('up', { id }, 0)
-    expect(roster.wanted().size).toBeLessThanOrEqual(24)
+    expect(attendance.wanted().size).toBeLessThanOrEqual(24)
   })
 
   test('tells two machines of one name apart', async () => {
@@ -210,9 +210,9 @@ describe('the circle', () => {
     await a.circle.remove(b.id)
     const sealed = a.circle.sealedRecords()
     const idsAfter = (records: Uint8Array[]) => {
-      const roll = new Roll(c.id)
-      roll.learn(readRecords(records))
-      return roll.records.map(({ id }) => id).sort()
+      const membership = new Membership(c.id)
+      membership.learn(readRecords(records))
+      return membership.records.map(({ id }) => id).sort()
     }
     const whole = idsAfter(sealed)
     expect(whole).toHaveLength(sealed.length)

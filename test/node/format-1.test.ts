@@ -2,7 +2,7 @@ import { cpSync, lstatSync, readFileSync, readlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { expect, test } from 'vitest'
-import { setConfig } from '../../src/node/config/file.js'
+import { setConfig } from '../../src/config/file.js'
 import { Daemons, digests } from '../support/daemons.js'
 
 const FIXTURE = fileURLToPath(new URL('../fixtures/format-1', import.meta.url))

@@ -1,6 +1,6 @@
 import { spawnSync } from 'node:child_process'
 import { expect, onTestFinished, test } from 'vitest'
-import { serveMetrics } from '../../src/node/metrics.js'
+import { serveMetrics } from '../../src/node/metrics/metrics.js'
 import { sampleStatus } from '../support/sample-status.js'
 
 async function serve(status, port = 0) {

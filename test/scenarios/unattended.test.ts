@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
-import { setConfig } from '../../src/node/config/file.js'
+import { setConfig } from '../../src/config/file.js'
 import { Daemons, digests, eventually, LOOPBACK } from '../support/daemons.js'
 
 test('invitations work once, addresses are passed on, and one neighbour gets one copy', async () => {

@@ -5,9 +5,9 @@ import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSyn
 import { tmpdir } from 'node:os'
 import { dirname, join, relative } from 'node:path'
 import { expect, onTestFinished, vi } from 'vitest'
-import { setConfig } from '../../src/node/config/file.js'
-import type { Calls } from '../../src/node/control/api.js'
-import { callDaemon } from '../../src/node/control/client.js'
+import { setConfig } from '../../src/config/file.js'
+import type { Calls } from '../../src/control/api.js'
+import { callDaemon } from '../../src/control/client.js'
 import { initHome } from '../../src/node/setup/init.js'
 import { kith, MAIN } from './kith.js'
 

@@ -4,10 +4,10 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { onTestFinished } from 'vitest'
 import type { Holder, Neighbour, Neighbourhood, Plan } from '../../src/backup/holder.js'
+import { Ledger } from '../../src/backup/holders/ledger.js'
+import { ReplicaSet } from '../../src/backup/holders/replica-set.js'
+import { HolderRequests } from '../../src/backup/holders/requests.js'
 import { localHolder } from '../../src/backup/local-holder.js'
-import { Ledger } from '../../src/backup/replication/ledger.js'
-import { Links } from '../../src/backup/replication/links.js'
-import { ReplicaSet } from '../../src/backup/replication/replica-set.js'
 import type { Clock } from '../../src/base/clock.js'
 import { KithError } from '../../src/base/errors.js'
 import { silentLog } from '../../src/base/log.js'
@@ -131,6 +131,6 @@ export async function openHolders(
 /** An owner's `Replicas` over real stores, with no vault above it. */
 export async function openReplicas(count: number, options?: Parameters<typeof openHolders>[1]) {
   const world = await openHolders(count, options)
-  const links = new Links({ ...world, ledger: await Ledger.open(undefined), log: silentLog })
-  return { ...world, links, replicas: new ReplicaSet(links, () => true) }
+  const requests = new HolderRequests({ ...world, ledger: await Ledger.open(undefined), log: silentLog })
+  return { ...world, requests, replicas: new ReplicaSet(requests, () => true) }
 }

@@ -4,8 +4,8 @@ import { text } from 'node:stream/consumers'
 import { fileURLToPath } from 'node:url'
 import { onTestFinished } from 'vitest'
 import { silentLog } from '../../src/base/log.js'
-import { createConfig } from '../../src/node/config/file.js'
-import { serveControl } from '../../src/node/control/server.js'
+import { createConfig } from '../../src/config/file.js'
+import { serveControl } from '../../src/control/server.js'
 import { scratchFolder } from './holders.js'
 
 export const MAIN = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url))

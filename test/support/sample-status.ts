@@ -1,4 +1,4 @@
-import type { Status } from '../../src/node/control/api.js'
+import type { Status } from '../../src/control/api.js'
 
 /** A safe machine with two holders, for tests of what only presents a status. */
 export function sampleStatus(changes: Partial<Status> = {}): Status {

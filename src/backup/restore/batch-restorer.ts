@@ -1,11 +1,11 @@
 import { isWithin } from '../files/paths.js'
 import { decodeAttributes } from '../format/tree.js'
-import type { RestoreTasks } from '../workers/restore-worker.js'
-import type { Thread } from '../workers/thread.js'
+import type { Thread } from '../threads/thread.js'
 import { FileRestorer, type RestoreParts } from './file-restorer.js'
 import { HardLinks } from './hard-links.js'
 import type { Batch, Item } from './items.js'
 import type { Place } from './make-folders.js'
+import type { RestoreTasks } from './worker.js'
 
 /** Restores batch after batch. While one is synced and named, the next two are already written. */
 export class BatchRestorer {

@@ -2,8 +2,8 @@ import { codeOf } from '../../base/errors.js'
 import { malformed } from '../format/bytes.js'
 import type { ChunkLocation } from '../repository/chunk-map.js'
 import type { Repository } from '../repository/repository.js'
-import { MAX_THREADS, type ThreadPool } from '../workers/pool.js'
-import type { RestoreTasks } from '../workers/restore-worker.js'
+import { MAX_THREADS, type ThreadPool } from '../threads/pool.js'
+import type { RestoreTasks } from './worker.js'
 import type { Setback, Write } from './write-drafts.js'
 
 /** Neighbouring blocks are fetched together, up to so many sealed bytes or chunks. */

@@ -4,11 +4,11 @@ import { decodePieces, type Leaf } from '../format/content.js'
 import { typeOf } from '../format/tree.js'
 import type { ChunkReader } from '../repository/chunk-reader.js'
 import type { Repository } from '../repository/repository.js'
-import { MAX_THREADS, type ThreadPool } from '../workers/pool.js'
-import type { RestoreTasks } from '../workers/restore-worker.js'
+import { MAX_THREADS, type ThreadPool } from '../threads/pool.js'
 import { newDraft } from './drafts.js'
 import { fetchInto, NO_COPY, type Want } from './fetcher.js'
 import type { Item } from './items.js'
+import type { RestoreTasks } from './worker.js'
 import type { Setback } from './write-drafts.js'
 
 /** Of chunks that are planned at once, however large a file is. */

@@ -8,14 +8,14 @@ import { pathFromText } from '../files/paths.js'
 import { ProblemList, reasonOf } from '../files/problems.js'
 import { ChunkReader } from '../repository/chunk-reader.js'
 import type { Repository } from '../repository/repository.js'
+import { ThreadPool } from '../threads/pool.js'
 import type { RestoreRequest, RestoreResult } from '../vault.js'
-import { ThreadPool } from '../workers/pool.js'
-import type { RestoreTasks } from '../workers/restore-worker.js'
 import { BatchRestorer } from './batch-restorer.js'
 import { PROCESS_MARK } from './drafts.js'
 import { NO_COPY } from './fetcher.js'
 import { batchesBelow } from './items.js'
 import type { RestoreSettings } from './make-folders.js'
+import type { RestoreTasks } from './worker.js'
 
 /** Writes each file at the target plus its own path. What it could not restore, it names. All is synced on return. */
 export async function restore(

@@ -1,11 +1,11 @@
 import { freeBuffer } from '../../base/buffers.js'
 import type { ChunkInfo } from '../format/pack.js'
 import type { DataKeys } from '../keys.js'
-import { MAX_THREADS, type ThreadPool } from '../workers/pool.js'
-import type { SaveTasks } from '../workers/save-worker.js'
+import { MAX_THREADS, type ThreadPool } from '../threads/pool.js'
 import type { ChunkSink } from './chunk-sink.js'
 import { JOB_BYTES } from './chunker.js'
 import type { Part, PartRequest } from './read-part.js'
+import type { SaveTasks } from './tasks.js'
 
 const JOB_FILES = 1024
 /** Two for each thread, so that none idles while this one decides what is new. */

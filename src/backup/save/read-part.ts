@@ -1,5 +1,6 @@
-import { closeSync, constants, fstatSync, lstatSync, openSync, readSync, statSync } from 'node:fs'
+import { closeSync, fstatSync, lstatSync, readSync, statSync } from 'node:fs'
 import { codeOf } from '../../base/errors.js'
+import { openToRead } from '../files/open.js'
 import { systemPath } from '../files/paths.js'
 import { reasonOf } from '../files/problems.js'
 import { nextData } from '../files/system.js'
@@ -10,7 +11,6 @@ import { type Description, describe, stampOf } from '../scan/describe.js'
 import { type Cut, chunker, JOB_BYTES } from './chunker.js'
 
 const MAX_LEAVES = 4096
-const { O_RDONLY, O_NONBLOCK, O_NOCTTY, O_NOFOLLOW, O_NOATIME = 0 } = constants
 
 export interface PartRequest {
   readonly path: string
@@ -96,20 +96,6 @@ export class PartReader {
       this.#used += length
       rest = rest.subarray(length)
     }
-  }
-}
-
-let keepsAccessTime = O_NOATIME
-
-/** Never blocks on a pipe that has taken the file's place, and leaves the access time alone where it may. */
-export function openToRead(path: string, followed: boolean): number {
-  const flags = O_RDONLY | O_NONBLOCK | O_NOCTTY | (followed ? 0 : O_NOFOLLOW)
-  try {
-    return openSync(systemPath(path), flags | keepsAccessTime)
-  } catch (error) {
-    if (codeOf(error) !== 'EPERM') throw error
-    keepsAccessTime = 0
-    return openSync(systemPath(path), flags)
   }
 }
 

@@ -1,6 +1,6 @@
 import { BLOCK_BYTES, sealBlock } from '../format/pack.js'
 import type { DataKeys } from '../keys.js'
-import { handOver } from '../workers/serve.js'
+import { handOver } from '../threads/serve.js'
 
 export interface SealedBlock {
   readonly parts: Uint8Array[]

@@ -1,6 +1,6 @@
 import { closeSync, readSync } from 'node:fs'
+import { openToRead } from '../files/open.js'
 import { withCompressed } from '../format/zstd.js'
-import { openToRead } from '../save/read-part.js'
 import type { Step } from './walk-source.js'
 
 /** What an entry and its place in an index take, compressed. */

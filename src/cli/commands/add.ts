@@ -11,7 +11,7 @@ export const command: CommandSpec = {
   examples: ['kith add ~/Documents ~/Pictures'],
   declare: (command) => command.argument('<path...>'),
   async run({ home }, _options, typed) {
-    const { loadConfig, setConfig } = await import('../../node/config/file.js')
+    const { loadConfig, setConfig } = await import('../../config/file.js')
     const wanted = [...new Set(typed.map(typedPath))]
     const { store } = await loadConfig(home)
     for (const path of wanted) await checkSource(path, [home, store])

@@ -1,6 +1,6 @@
 import { counted } from '../../base/text.js'
 import { formatSize } from '../../base/units.js'
-import { callDaemon } from '../../node/control/client.js'
+import { callDaemon } from '../../control/client.js'
 import type { CommandSpec } from '../command.js'
 import { filesAndSize, problemLines, shortId } from '../reports.js'
 

@@ -1,4 +1,4 @@
-import { callDaemon } from '../../node/control/client.js'
+import { callDaemon } from '../../control/client.js'
 import type { CommandGroup, CommandSpec } from '../command.js'
 import { restartWarnings, tellDaemon } from '../reload.js'
 

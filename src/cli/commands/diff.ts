@@ -1,5 +1,5 @@
 import type { Change } from '../../backup/vault.js'
-import { listFromDaemon } from '../../node/control/client.js'
+import { listFromDaemon } from '../../control/client.js'
 import type { CommandSpec } from '../command.js'
 
 export const command: CommandSpec = {

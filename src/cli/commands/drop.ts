@@ -10,7 +10,7 @@ export const command: CommandSpec = {
   examples: ['kith drop ~/Downloads'],
   declare: (command) => command.argument('<path...>'),
   async run({ home }, _options, typed) {
-    const { setConfig } = await import('../../node/config/file.js')
+    const { setConfig } = await import('../../config/file.js')
     const dropped = [...new Set(typed.map(typedPath))]
     const { paths } = await setConfig(home, (present) => {
       const listed = present.paths as string[]

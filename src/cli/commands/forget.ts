@@ -1,5 +1,5 @@
 import { counted } from '../../base/text.js'
-import { callDaemon } from '../../node/control/client.js'
+import { callDaemon } from '../../control/client.js'
 import type { CommandSpec } from '../command.js'
 import { snapshotTable } from '../reports.js'
 

@@ -1,7 +1,7 @@
 import { fstatSync, statSync } from 'node:fs'
 import { rm } from 'node:fs/promises'
 import { KithError } from '../../base/errors.js'
-import { inHome } from '../../node/home.js'
+import { inHome } from '../../config/home.js'
 import { usageError } from '../arguments.js'
 import type { CommandSpec } from '../command.js'
 import { keyLines } from '../recovery-key.js'

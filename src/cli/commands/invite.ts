@@ -1,6 +1,6 @@
 import { InvalidArgumentError } from 'commander'
 import { parseDuration } from '../../base/units.js'
-import { callDaemon } from '../../node/control/client.js'
+import { callDaemon } from '../../control/client.js'
 import type { CommandSpec } from '../command.js'
 import { localTime } from '../output.js'
 

@@ -1,6 +1,6 @@
 import type { Entry } from '../../backup/vault.js'
 import { formatSize } from '../../base/units.js'
-import { listFromDaemon } from '../../node/control/client.js'
+import { listFromDaemon } from '../../control/client.js'
 import { typedPath } from '../arguments.js'
 import type { CommandSpec } from '../command.js'
 import { localTime } from '../output.js'

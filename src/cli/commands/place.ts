@@ -1,6 +1,6 @@
 import { Option } from 'commander'
-import type { PlaceRequest } from '../../node/control/api.js'
-import { callDaemon } from '../../node/control/client.js'
+import type { PlaceRequest } from '../../control/api.js'
+import { callDaemon } from '../../control/client.js'
 import { integerFrom } from '../arguments.js'
 import type { CommandSpec } from '../command.js'
 import { placementLines } from '../placement.js'

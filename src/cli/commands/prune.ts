@@ -1,5 +1,5 @@
 import { formatSize } from '../../base/units.js'
-import { callDaemon } from '../../node/control/client.js'
+import { callDaemon } from '../../control/client.js'
 import type { CommandSpec } from '../command.js'
 
 export const command: CommandSpec<{ dryRun?: boolean }> = {

@@ -21,7 +21,7 @@ export const command: CommandSpec<SetupOptions & { keyFile?: string; peer?: stri
     declareSetup(command)
   },
   async run({ home, json, work }, options) {
-    const { previewConfig } = await import('../../node/config/file.js')
+    const { previewConfig } = await import('../../config/file.js')
     const { refuseIfSetUp } = await import('../../node/setup/fresh-home.js')
     const initial = initialSettings(options, {})
     // What can be refused without the key is refused before anyone types it.

@@ -1,4 +1,4 @@
-import { callDaemon } from '../../node/control/client.js'
+import { callDaemon } from '../../control/client.js'
 import type { CommandSpec } from '../command.js'
 
 export const command: CommandSpec = {

@@ -1,4 +1,4 @@
-import { callDaemon } from '../../node/control/client.js'
+import { callDaemon } from '../../control/client.js'
 import type { CommandSpec } from '../command.js'
 import { declareFromStore, type FromStoreOptions, storeSource } from '../from-store.js'
 import { snapshotTable } from '../reports.js'

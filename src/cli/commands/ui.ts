@@ -1,5 +1,5 @@
 import { spawn } from 'node:child_process'
-import { callDaemon } from '../../node/control/client.js'
+import { callDaemon } from '../../control/client.js'
 import type { CommandSpec } from '../command.js'
 import { isTerminal } from '../output.js'
 

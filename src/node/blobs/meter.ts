@@ -1,5 +1,5 @@
 import type { Clock } from '../../base/clock.js'
-import { noteTraffic } from '../runtime.js'
+import { noteTraffic } from './runtime.js'
 
 const FULL_STEP_BYTES = 2 ** 20
 const STEPS_A_SECOND = 20

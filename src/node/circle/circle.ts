@@ -1,12 +1,12 @@
 import { EventEmitter } from 'node:events'
 import { z } from 'zod'
 import { KithError } from '../../base/errors.js'
+import { Turns } from '../../base/turns.js'
+import { inHome } from '../../config/home.js'
 import { RecordFile } from '../../storage/record-file.js'
-import { Turns } from '../../storage/turns.js'
-import { inHome } from '../home.js'
-import type { Identity } from '../identity.js'
+import type { Identity } from './identity.js'
+import { Membership, presentDevice, removalsInForce } from './membership.js'
 import { type CircleRecord, isDeed, MAX_ADDRESSES, MAX_MEMBERS, readRecord, signRecord } from './records.js'
-import { presentDevice, Roll, removalsInForce } from './roll.js'
 
 const fileSchema = z.object({ records: z.array(z.base64()) })
 
@@ -21,7 +21,7 @@ export function readRecords(sealed: readonly Uint8Array[]): CircleRecord[] {
 export class Circle extends EventEmitter<{ news: [Uint8Array[]] }> {
   readonly self: string
   readonly #identity: Identity
-  readonly #roll: Roll
+  readonly #membership: Membership
   readonly #file: RecordFile<z.infer<typeof fileSchema>>
   readonly #saves = new Turns()
   #unsaved = false
@@ -31,34 +31,34 @@ export class Circle extends EventEmitter<{ news: [Uint8Array[]] }> {
     super()
     this.self = identity.member
     this.#identity = identity
-    this.#roll = new Roll(identity.member)
+    this.#membership = new Membership(identity.member)
     this.#file = new RecordFile(inHome(home, 'circle'), fileSchema)
   }
 
   async load(): Promise<void> {
     const stored = (await this.#file.read())?.records.map((text) => Buffer.from(text, 'base64')) ?? []
-    this.#roll.learn(readRecords([this.#identity.certificate, ...stored]))
+    this.#membership.learn(readRecords([this.#identity.certificate, ...stored]))
   }
 
   /** Everyone who is admitted and not removed, this machine aside. */
   others(): string[] {
-    return [...this.#roll.members.keys()].filter(
+    return [...this.#membership.members.keys()].filter(
       (id) => id !== this.self && this.deviceOf(id) && !this.isRemoved(id),
     )
   }
 
   /** Removed ones too. */
   everyone(): string[] {
-    return [...this.#roll.members.keys()]
+    return [...this.#membership.members.keys()]
   }
 
   isRemoved(id: string): boolean {
-    const member = this.#roll.members.get(id)
+    const member = this.#membership.members.get(id)
     return member !== undefined && removalsInForce(member).length > 0
   }
 
   deviceOf(id: string): string | undefined {
-    return presentDevice(this.#roll.members.get(id))?.device
+    return presentDevice(this.#membership.members.get(id))?.device
   }
 
   memberWith(device: string): string | undefined {
@@ -66,7 +66,7 @@ export class Circle extends EventEmitter<{ news: [Uint8Array[]] }> {
   }
 
   verdict(id: string, device: string): Verdict {
-    const known = this.#roll.members.get(id)?.devices.some((record) => record.device === device)
+    const known = this.#membership.members.get(id)?.devices.some((record) => record.device === device)
     if (!known || id === this.self) return 'stranger'
     if (this.deviceOf(id) !== device) return 'replaced'
     return this.isRemoved(id) ? 'removed' : 'member'
@@ -74,27 +74,27 @@ export class Circle extends EventEmitter<{ news: [Uint8Array[]] }> {
 
   /** Where two machines have one name, each gets the start of its id as well. */
   nameOf(id: string): string {
-    const name = this.#roll.members.get(id)?.profile?.name
+    const name = this.#membership.members.get(id)?.profile?.name
     if (name === undefined) return id.slice(0, 8)
-    const rivals = [...this.#roll.members].some(
+    const rivals = [...this.#membership.members].some(
       ([other, member]) => other !== id && member.profile?.name === name && !this.isRemoved(other),
     )
     return rivals ? `${name}~${id.slice(0, 4)}` : name
   }
 
   addressesOf(id: string): readonly string[] {
-    return this.#roll.members.get(id)?.profile?.addresses ?? []
+    return this.#membership.members.get(id)?.profile?.addresses ?? []
   }
 
   sealedRecords(author?: string): Uint8Array[] {
-    return this.#roll.records
+    return this.#membership.records
       .filter(({ by }) => author === undefined || by === author)
       .map(({ bytes }) => bytes)
   }
 
   /** Takes effect at once, and resolves when it is on disk. */
   async learn(sealed: readonly Uint8Array[]): Promise<void> {
-    const news = this.#roll.learn(readRecords(sealed)).map(({ bytes }) => bytes)
+    const news = this.#membership.learn(readRecords(sealed)).map(({ bytes }) => bytes)
     if (news.length > 0) {
       this.#unsaved = true
       this.emit('news', news)
@@ -117,13 +117,13 @@ export class Circle extends EventEmitter<{ news: [Uint8Array[]] }> {
 
   /** `theirs` are the newcomer's own records, which may bring a whole circle with them. */
   async admit(id: string, theirs: readonly Uint8Array[]): Promise<void> {
-    const pardons = this.#roll.members.get(id)?.removals.map((removal) => removal.id) ?? []
+    const pardons = this.#membership.members.get(id)?.removals.map((removal) => removal.id) ?? []
     const admission = signRecord(
       { kind: 'admission', ...this.#author(), member: id, pardons },
       this.#identity.device,
     )
     await this.learn([admission, ...theirs])
-    if (this.#roll.members.has(id) && !this.isRemoved(id)) return
+    if (this.#membership.members.has(id) && !this.isRemoved(id)) return
     throw new KithError(
       'cannot-admit',
       `This machine can admit no one: it was removed or replaced, or the circle has its limit of ${MAX_MEMBERS} members.`,
@@ -131,7 +131,7 @@ export class Circle extends EventEmitter<{ news: [Uint8Array[]] }> {
   }
 
   async remove(id: string): Promise<void> {
-    const keeps = deedsOf(id, this.#roll.records)
+    const keeps = deedsOf(id, this.#membership.records)
     await this.learn([
       signRecord({ kind: 'removal', ...this.#author(), member: id, keeps }, this.#identity.device),
     ])
@@ -146,7 +146,7 @@ export class Circle extends EventEmitter<{ news: [Uint8Array[]] }> {
   /** Tells the others this machine's name and addresses, if they have changed. */
   async describeSelf(name: string, everyAddress: readonly string[], nowMs: number): Promise<void> {
     const addresses = everyAddress.slice(0, MAX_ADDRESSES)
-    const last = this.#roll.members.get(this.self)?.profile
+    const last = this.#membership.members.get(this.self)?.profile
     const isOwn = last?.device === this.#identity.device.id
     if (isOwn && last.name === name && last.addresses.join() === addresses.join()) return
     const sequence = Math.max((isOwn ? last.sequence : 0) + 1, Math.floor(nowMs))

@@ -1,88 +1,198 @@
-import { KithError, messageOf } from '../../base/errors.js'
-import type { Calls } from '../control/api.js'
-import type { Identity } from '../identity.js'
-import { dial, ownAddresses } from '../network/dial.js'
-import { hangUp } from '../network/host.js'
-import type { Network } from '../network/network.js'
-import { peerIdOf } from '../network/peer-id.js'
-import type { Circle } from './circle.js'
-import { askEntry } from './entry.js'
-import { readCode, writeCode } from './invitations.js'
+import {
+  type CircleRecord,
+  isDeed,
+  isGenuine,
+  MAX_DEED_BYTES_EACH,
+  MAX_DEEDS_EACH,
+  MAX_DEVICES_EACH,
+  MAX_MEMBERS,
+  MAX_RECORDS,
+  MAX_RECORDS_BYTES,
+} from './records.js'
 
-const LINK_PATIENCE_MS = 5000
+/** The rest of the room is kept for the records that shut a machine out. */
+const ORDINARY_PART = 3 / 4
 
-/** The member with this name, peer id or member id. */
-export function findMember(circle: Circle, name: string): string {
-  const known = circle.everyone().filter((id) => circle.deviceOf(id))
-  const id = known.find((each) =>
-    [circle.nameOf(each), each, peerIdOf(circle.deviceOf(each) as string)].includes(name),
-  )
-  if (id) return id
-  const names = circle
-    .others()
-    .slice(0, 20)
-    .map((each) => circle.nameOf(each))
-  throw new KithError(
-    'no-such-member',
-    `No member is named "${name}". The others are: ${names.join(', ') || 'none yet'}.`,
+/** What the standing records say of one machine that was admitted at some time. */
+export interface Member {
+  /** Every certified device. The one with the highest generation is the present one. */
+  readonly devices: CircleRecord<'device'>[]
+  profile?: CircleRecord<'profile'>
+  readonly removals: CircleRecord<'removal'>[]
+  readonly pardoned: Set<string>
+  deeds: number
+  deedBytes: number
+}
+
+export function presentDevice(member: Member | undefined): CircleRecord<'device'> | undefined {
+  return member?.devices.reduce<CircleRecord<'device'> | undefined>(
+    (best, next) =>
+      !best || next.generation > best.generation || (next.generation === best.generation && next.id > best.id)
+        ? next
+        : best,
+    undefined,
   )
 }
 
-export function membershipCalls(
-  identity: Identity,
-  network: Network,
-): Pick<Calls, 'invite' | 'join' | 'remove'> {
-  const { host, circle, invitations, roster, dialer } = network
-  return {
-    async invite({ validForMs }) {
-      const { secret, expiresMs } = await invitations.create(validForMs)
-      const code = writeCode({ device: identity.device.id, secret, addresses: ownAddresses(host) })
-      return { code, expires: new Date(expiresMs).toISOString() }
-    },
+export function removalsInForce(member: Member): CircleRecord<'removal'>[] {
+  return member.removals.filter(({ id }) => !member.pardoned.has(id))
+}
 
-    async join({ code }, { signal }) {
-      const { device, secret, addresses } = readCode(code)
-      if (device === identity.device.id) {
-        throw new KithError(
-          'bad-invitation',
-          'This machine made that invitation. Run `kith join` on the other one.',
-        )
-      }
-      const connection = await dial(host, addresses, device, signal).catch((error) => {
-        signal.throwIfAborted()
-        const next = "Check that the inviter's daemon is running and that no firewall closes its port."
-        throw new KithError('unreachable', `${messageOf(error)} ${next}`)
-      })
-      let inviter = ''
-      try {
-        await askEntry(
-          connection,
-          { type: 'join', secret, certificate: identity.certificate },
-          async (welcome) => {
-            inviter = welcome.member
-            await circle.admit(inviter, welcome.records)
-            return circle.sealedRecords()
-          },
-        )
-      } finally {
-        hangUp(connection)
-      }
-      roster.hint(inviter, [connection.remoteAddr.toString()])
-      await dialer.hurry(LINK_PATIENCE_MS)
-      return { inviter: circle.nameOf(inviter), members: circle.others().map((id) => circle.nameOf(id)) }
-    },
+/**
+ * Decides which signed records stand, as seen from one machine. There is no founder: trust starts at the machine
+ * itself, and spreads along admissions, which inviter and joiner sign for each other.
+ *
+ * A removal, or the certificate of a new device, lists the records of the machine it shuts out that still stand.
+ * Whatever else that machine signs is void, whenever it claims to have signed it, and so is all that rests on it.
+ */
+export class Membership {
+  readonly #self: string
+  readonly #records = new Map<string, CircleRecord>()
+  readonly #members = new Map<string, Member>()
+  #sizeBytes = 0
 
-    async remove({ name }) {
-      const id = findMember(circle, name)
-      if (id === circle.self) {
-        throw new KithError(
-          'cannot-remove',
-          'A machine cannot remove itself. Run `kith remove` on another member.',
-        )
+  constructor(self: string) {
+    this.#self = self
+    this.#admit(self)
+  }
+
+  get members(): ReadonlyMap<string, Member> {
+    return this.#members
+  }
+
+  get records(): CircleRecord[] {
+    return [...this.#records.values()]
+  }
+
+  /** Takes in what stands of these, in any order, and returns the ones that are new. */
+  learn(offered: readonly CircleRecord[]): CircleRecord[] {
+    const fresh = offered.filter(({ id }) => !this.#records.has(id))
+    const genuine = new Map<CircleRecord, boolean>()
+    const verify = (record: CircleRecord): boolean => {
+      if (!genuine.has(record)) genuine.set(record, isGenuine(record))
+      return genuine.get(record) as boolean
+    }
+    // Each removal is applied once at most, since three machines that remove each other would go round for ever.
+    const removals = new Set(fresh.filter((record) => record.kind === 'removal'))
+    const rest = fresh.filter((record) => record.kind !== 'removal')
+    for (let again = fresh.length > 0; again; ) {
+      const recertified = this.#grow(rest, verify).some(
+        ({ kind, by }) => kind === 'device' && this.#wasReplaced(by),
+      )
+      if (recertified) this.#dropVoid()
+      again = false
+      for (const removal of removals) {
+        if (!this.#fits(removal) || !verify(removal)) continue
+        removals.delete(removal)
+        this.#add(removal)
+        this.#dropVoid(removal)
+        again = true
       }
-      const removed = circle.nameOf(id)
-      await circle.remove(id)
-      return { removed }
-    },
+    }
+    return fresh.filter((record) => this.#records.get(record.id) === record)
+  }
+
+  /** Adds records until none fits any more. Devices come first, so that a new one shuts its forerunner out at once. */
+  #grow(records: readonly CircleRecord[], accept: (record: CircleRecord) => boolean): CircleRecord[] {
+    const ordered = records.toSorted((a, b) => Number(b.kind === 'device') - Number(a.kind === 'device'))
+    const added: CircleRecord[] = []
+    for (let before = -1; added.length > before; ) {
+      before = added.length
+      for (const record of ordered) {
+        if (!this.#fits(record) || !accept(record)) continue
+        this.#add(record)
+        added.push(record)
+      }
+    }
+    return added
+  }
+
+  /** Builds the membership again from the records whose authors were entitled to them. */
+  #dropVoid(latest?: CircleRecord<'removal'>): void {
+    // A pardon that was known before its removal must not shield the removed machine's own records.
+    const shutOut = (record: CircleRecord): boolean =>
+      record.by === latest?.member && isDeed(record) && !latest.keeps.includes(record.id)
+    const standing = this.records.filter((record) => this.#isEntitled(record) && !shutOut(record))
+    this.#records.clear()
+    this.#members.clear()
+    this.#sizeBytes = 0
+    this.#admit(this.#self)
+    this.#grow(standing, () => true)
+  }
+
+  #wasReplaced(id: string): boolean {
+    return (this.#members.get(id)?.devices.length ?? 0) > 1
+  }
+
+  #fits(record: CircleRecord): boolean {
+    const author = this.#members.get(record.by)
+    if (!author || this.#records.has(record.id) || !this.#isEntitled(record)) return false
+    if (!this.#hasRoom(record, author)) return false
+    if (record.kind === 'profile') return this.#isNewer(record, author)
+    // Counted apart, so that nothing that a stolen device signs can keep its successor out.
+    if (record.kind === 'device') return author.devices.length < MAX_DEVICES_EACH
+    if (record.kind === 'removal' && !this.#members.has(record.member)) return false
+    if (record.kind === 'admission' && this.#members.size >= MAX_MEMBERS && !this.#members.has(record.member))
+      return false
+    return author.deeds < MAX_DEEDS_EACH && author.deedBytes + record.bytes.length <= MAX_DEED_BYTES_EACH
+  }
+
+  #hasRoom({ kind, bytes }: CircleRecord, { devices, profile }: Member): boolean {
+    const replaced = kind === 'profile' ? profile : undefined
+    const addedBytes = bytes.length - (replaced?.bytes.length ?? 0)
+    if (addedBytes <= 0) return true
+    const part = kind === 'removal' || (kind === 'device' && devices.length > 0) ? 1 : ORDINARY_PART
+    return this.#records.size < part * MAX_RECORDS && this.#sizeBytes + addedBytes <= part * MAX_RECORDS_BYTES
+  }
+
+  #isEntitled(record: CircleRecord): boolean {
+    const author = this.#members.get(record.by)
+    if (!author) return false
+    if (record.kind === 'device') return true
+    if (!author.devices.some(({ device }) => device === record.device)) return false
+    if (record.kind === 'profile') return true
+    const present = presentDevice(author) as CircleRecord<'device'>
+    if (present.device !== record.device && !present.keeps.includes(record.id)) return false
+    return removalsInForce(author).every(({ keeps }) => keeps.includes(record.id))
+  }
+
+  #isNewer(profile: CircleRecord<'profile'>, author: Member): boolean {
+    if (!author.profile) return true
+    if (profile.device === author.profile.device) return profile.sequence > author.profile.sequence
+    return profile.device === presentDevice(author)?.device
+  }
+
+  #add(record: CircleRecord): void {
+    const author = this.#members.get(record.by) as Member
+    this.#records.set(record.id, record)
+    this.#sizeBytes += record.bytes.length
+    if (record.kind === 'profile') {
+      if (author.profile) this.#records.delete(author.profile.id)
+      this.#sizeBytes -= author.profile?.bytes.length ?? 0
+      author.profile = record
+      return
+    }
+    if (isDeed(record)) {
+      author.deeds++
+      author.deedBytes += record.bytes.length
+    }
+    if (record.kind === 'device') author.devices.push(record)
+    else if (record.kind === 'removal') this.#admit(record.member).removals.push(record)
+    else {
+      const { pardoned } = this.#admit(record.member)
+      for (const id of record.pardons) pardoned.add(id)
+    }
+  }
+
+  #admit(id: string): Member {
+    const member = this.#members.get(id) ?? {
+      devices: [],
+      removals: [],
+      pardoned: new Set(),
+      deeds: 0,
+      deedBytes: 0,
+    }
+    this.#members.set(id, member)
+    return member
   }
 }

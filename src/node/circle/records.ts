@@ -6,7 +6,7 @@ import { isSignedBy, type Signer } from './signing.js'
 export const MAX_MEMBERS = 1000
 export const MAX_RECORDS = 8192
 /** All records go in one greeting, which must stay below the limit of a message. */
-export const MAX_ROLL_BYTES = 7 * 2 ** 20
+export const MAX_RECORDS_BYTES = 7 * 2 ** 20
 /** The admissions and removals that one member may sign. A machine that invites everyone signs one for each. */
 export const MAX_DEEDS_EACH = 1500
 export const MAX_DEED_BYTES_EACH = 2 ** 20

@@ -2,8 +2,8 @@ import { access, constants, stat, statfs } from 'node:fs/promises'
 import { codeOf } from '../../base/errors.js'
 import { counted } from '../../base/text.js'
 import { formatSize } from '../../base/units.js'
-import type { Config } from '../config/config.js'
-import { inHome } from '../home.js'
+import type { Config } from '../../config/config.js'
+import { inHome } from '../../config/home.js'
 import { type Finding, ok, orElse, problem, warning } from './finding.js'
 
 /** The catalog needs room to grow. */

@@ -1,5 +1,5 @@
 import { formatDuration } from '../../base/units.js'
-import type { MachineStatus } from '../control/api.js'
+import type { MachineStatus } from '../../control/api.js'
 import { localAddresses } from '../network/interfaces.js'
 import { type Finding, ok, orElse, problem, warning } from './finding.js'
 import { type Endpoint, endpointOf, isLoopback, type Knock, knock, routeTo, spell } from './probe.js'

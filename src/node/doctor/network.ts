@@ -1,4 +1,4 @@
-import type { Config } from '../config/config.js'
+import type { Config } from '../../config/config.js'
 import { localAddresses } from '../network/interfaces.js'
 import { type Finding, ok, orElse, problem, warning } from './finding.js'
 import { type Endpoint, endpointOf, isLoopback, routeTo, spell, whyNotListen } from './probe.js'

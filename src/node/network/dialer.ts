@@ -1,16 +1,16 @@
 import { setTimeout as delay } from 'node:timers/promises'
 import type { Connection } from '@libp2p/interface'
 import type { Libp2p } from 'libp2p'
+import { Backoff } from '../../base/backoff.js'
 import type { Clock } from '../../base/clock.js'
 import { messageOf } from '../../base/errors.js'
 import type { Log } from '../../base/log.js'
-import { Backoff } from '../backoff.js'
 import type { Circle } from '../circle/circle.js'
+import type { Attendance } from './attendance.js'
 import { dial, dialable } from './dial.js'
 import { hangUp } from './host.js'
 import type { Links } from './links.js'
 import { deviceOf } from './peer-id.js'
-import type { Roster } from './roster.js'
 
 const FIRST_RETRY_MS = 500
 const LAST_RETRY_MS = 30_000
@@ -19,7 +19,7 @@ export interface DialerParts {
   readonly host: Libp2p
   readonly circle: Circle
   readonly links: Links
-  readonly roster: Roster
+  readonly attendance: Attendance
   /** The configured addresses. Which member is behind each shows only when it answers. */
   readonly peers: () => readonly string[]
   readonly clock: Clock
@@ -65,14 +65,14 @@ export class Dialer {
 
   /** A device has been heard of at these addresses. Anyone can claim so, and a wrong claim costs one dial. */
   found(device: string, addresses: readonly string[]): void {
-    const { circle, links, roster } = this.#parts
+    const { circle, links, attendance } = this.#parts
     const id = circle.memberWith(device)
-    if (id && !links.get(id) && roster.hint(id, addresses)) this.#target(id).retry.reset()
+    if (id && !links.get(id) && attendance.hint(id, addresses)) this.#target(id).retry.reset()
   }
 
   #missing(): string[] {
-    const { links, roster, peers } = this.#parts
-    const members = [...roster.wanted()].filter((id) => !links.get(id))
+    const { links, attendance, peers } = this.#parts
+    const members = [...attendance.wanted()].filter((id) => !links.get(id))
     if (members.length === 0) return []
     return [...members, ...dialable(peers()).filter((address) => !links.get(this.#behind.get(address) ?? ''))]
   }
@@ -99,8 +99,8 @@ export class Dialer {
   }
 
   async #dialMember(id: string): Promise<void> {
-    const { host, circle, roster, signal } = this.#parts
-    await this.#link(id, await dial(host, roster.addressesOf(id), circle.deviceOf(id), signal))
+    const { host, circle, attendance, signal } = this.#parts
+    await this.#link(id, await dial(host, attendance.addressesOf(id), circle.deviceOf(id), signal))
   }
 
   async #dialAddress(address: string): Promise<void> {
@@ -113,7 +113,7 @@ export class Dialer {
   }
 
   async #link(id: string, connection: Connection): Promise<void> {
-    this.#parts.roster.hint(id, [connection.remoteAddr.toString()])
+    this.#parts.attendance.hint(id, [connection.remoteAddr.toString()])
     await this.#parts.links.greet(id, connection)
   }
 }

@@ -1,19 +1,19 @@
 import type { Libp2p } from 'libp2p'
 import type { Clock } from '../../base/clock.js'
 import type { Log } from '../../base/log.js'
+import type { Config } from '../../config/config.js'
 import { Circle } from '../circle/circle.js'
-import { ENTRY_PROTOCOL, serveEntry } from '../circle/entry.js'
+import type { Identity } from '../circle/identity.js'
 import { Invitations } from '../circle/invitations.js'
-import type { Config } from '../config/config.js'
-import type { Identity } from '../identity.js'
+import { Attendance } from './attendance.js'
 import { ownAddresses } from './dial.js'
 import { Dialer } from './dialer.js'
 import { Discovery } from './discovery.js'
 import { Doorkeeper } from './doorkeeper.js'
+import { ENTRY_PROTOCOL, serveEntry } from './entry.js'
 import { createHost, startHost } from './host.js'
 import { LINK_PROTOCOL } from './link.js'
 import { Links } from './links.js'
-import { Roster } from './roster.js'
 
 export interface NetworkParts {
   readonly home: string
@@ -32,7 +32,7 @@ export interface Network {
   readonly circle: Circle
   readonly invitations: Invitations
   readonly links: Links
-  readonly roster: Roster
+  readonly attendance: Attendance
   readonly dialer: Dialer
   start(): Promise<void>
   /** Tells the circle when this machine's name or addresses have changed. */
@@ -45,7 +45,7 @@ export async function openNetwork(parts: NetworkParts): Promise<Network> {
   const circle = new Circle(home, identity)
   const invitations = new Invitations(home, clock)
   const links = new Links(circle, clock, log)
-  const roster = new Roster({
+  const attendance = new Attendance({
     home,
     circle,
     links,
@@ -54,12 +54,21 @@ export async function openNetwork(parts: NetworkParts): Promise<Network> {
     isSearching,
     repairAfterMs: () => config().repairAfterMs,
   })
-  await Promise.all([circle.load(), invitations.load(), roster.load()])
+  await Promise.all([circle.load(), invitations.load(), attendance.load()])
 
   const { listen, mdns } = config()
   const discovery = mdns ? new Discovery(() => circle.others().length + 1) : undefined
   const host = await createHost({ deviceSeed: identity.deviceSeed, listen, discovery })
-  const dialer = new Dialer({ host, circle, links, roster, peers: () => config().peers, clock, log, signal })
+  const dialer = new Dialer({
+    host,
+    circle,
+    links,
+    attendance,
+    peers: () => config().peers,
+    clock,
+    log,
+    signal,
+  })
   discovery?.on('found', (device, addresses) => dialer.found(device, addresses))
 
   const doorkeeper = new Doorkeeper({
@@ -93,7 +102,7 @@ export async function openNetwork(parts: NetworkParts): Promise<Network> {
     circle,
     invitations,
     links,
-    roster,
+    attendance,
     dialer,
     announce,
     async start(): Promise<void> {
@@ -103,7 +112,7 @@ export async function openNetwork(parts: NetworkParts): Promise<Network> {
     async stop(): Promise<void> {
       links.closeAll()
       await host.stop()
-      await Promise.all([circle.save(), roster.save()])
+      await Promise.all([circle.save(), attendance.save()])
     },
   }
 }

@@ -2,11 +2,11 @@ import type { BackupResult } from '../../backup/vault.js'
 import { codeOf, KithError, messageOf } from '../../base/errors.js'
 import type { Log } from '../../base/log.js'
 import { counted } from '../../base/text.js'
+import { Turns } from '../../base/turns.js'
 import type { Work } from '../../base/work.js'
-import { Turns } from '../../storage/turns.js'
-import type { Config } from '../config/config.js'
-import { portableSettings } from '../config/file.js'
-import type { Calls } from '../control/api.js'
+import type { Config } from '../../config/config.js'
+import { portableSettings } from '../../config/file.js'
+import type { Calls } from '../../control/api.js'
 import type { Network } from '../network/network.js'
 import type { Placer } from '../placement/placer.js'
 import { runHook } from '../schedule/hook.js'
@@ -161,7 +161,7 @@ export class Backups {
       if (codeOf(error) !== 'placement-failed' || !hasHolder()) throw error
     }
     const away = hasHolder() ? [] : holders().filter((id) => owner.isNeighbour(id))
-    if (scheduled && away.some((id) => network.roster.note(id).awayMs < RESTART_GRACE_MS)) {
+    if (scheduled && away.some((id) => network.attendance.note(id).awayMs < RESTART_GRACE_MS)) {
       throw new KithError(
         'no-holders',
         'No holder is online. If none is back in ten minutes, the backup goes to others.',

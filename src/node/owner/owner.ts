@@ -3,11 +3,11 @@ import { openVault } from '../../backup/open-vault.js'
 import type { Source, Vault } from '../../backup/vault.js'
 import type { Clock } from '../../base/clock.js'
 import type { Log } from '../../base/log.js'
+import type { Config } from '../../config/config.js'
+import { inHome } from '../../config/home.js'
 import type { Meters } from '../blobs/meter.js'
 import { RemoteHolder } from '../blobs/remote-holder.js'
-import type { Config } from '../config/config.js'
-import { inHome } from '../home.js'
-import type { Identity } from '../identity.js'
+import type { Identity } from '../circle/identity.js'
 import type { Network } from '../network/network.js'
 import type { PlanFile } from '../placement/plan.js'
 
@@ -72,10 +72,10 @@ export class Owner implements Neighbourhood {
   /** The vault asks for each blob, so the answer is kept until `review`. */
   neighbours(): readonly Neighbour[] {
     const { network, meters } = this.#parts
-    const { roster, circle, links } = network
+    const { attendance, circle, links } = network
     if (!this.#neighbours) {
-      this.#neighbours = roster.neighbours().map((id) => {
-        const presence = roster.presence(id)
+      this.#neighbours = attendance.neighbours().map((id) => {
+        const presence = attendance.presence(id)
         const state = presence === 'away' && this.#shunned.includes(id) ? 'lost' : presence
         const holder = new RemoteHolder(() => links.get(id)?.connection, meters)
         return { id, name: circle.nameOf(id), state, holder, freeBytes: this.#parts.freeBytesOn(id) }

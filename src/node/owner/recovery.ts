@@ -3,10 +3,10 @@ import { z } from 'zod'
 import type { Vault } from '../../backup/vault.js'
 import { messageOf } from '../../base/errors.js'
 import type { Log } from '../../base/log.js'
+import { Turns } from '../../base/turns.js'
+import { loadSettings, portableSettings, setConfig } from '../../config/file.js'
+import { inHome } from '../../config/home.js'
 import { RecordFile } from '../../storage/record-file.js'
-import { Turns } from '../../storage/turns.js'
-import { loadSettings, portableSettings, setConfig } from '../config/file.js'
-import { inHome } from '../home.js'
 
 const fileSchema = z.object({
   /** While the old settings are awaited: the portable ones as `recover` left them. Those changed since then stay. */

@@ -1,8 +1,8 @@
 import { z } from 'zod'
+import { inHome } from '../../config/home.js'
 import type { Settled } from '../../protocol/policy/standing.js'
 import { RecordFile } from '../../storage/record-file.js'
 import { countSchema, idSchema } from '../circle/records.js'
-import { inHome } from '../home.js'
 
 const amounts = z.record(idSchema, countSchema)
 const fileSchema = z.object({

@@ -1,7 +1,7 @@
 import { counted } from '../../base/text.js'
 import { formatSize } from '../../base/units.js'
+import type { PlaceResult } from '../../control/api.js'
 import { copiesIn } from '../../protocol/policy/standing.js'
-import type { PlaceResult } from '../control/api.js'
 import type { NodeOutcome } from '../rounds/wire.js'
 
 type NameOf = (id: string) => string

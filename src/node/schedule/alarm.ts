@@ -1,8 +1,8 @@
 import type { Clock } from '../../base/clock.js'
 import { messageOf } from '../../base/errors.js'
 import type { Log } from '../../base/log.js'
-import type { Config } from '../config/config.js'
-import type { Concern } from '../control/api.js'
+import type { Config } from '../../config/config.js'
+import type { Concern } from '../../control/api.js'
 import { runHook } from './hook.js'
 
 const REPEAT_MS = 24 * 3_600_000

@@ -1,7 +1,7 @@
 import type { Clock } from '../../base/clock.js'
 import { codeOf, messageOf } from '../../base/errors.js'
 import type { Log } from '../../base/log.js'
-import type { Config } from '../config/config.js'
+import type { Config } from '../../config/config.js'
 import { type ScheduleState, scheduleFile } from './state.js'
 import { type Turn, turnAfter } from './timetable.js'
 

@@ -1,6 +1,6 @@
 import { z } from 'zod'
+import { inHome } from '../../config/home.js'
 import { RecordFile } from '../../storage/record-file.js'
-import { inHome } from '../home.js'
 
 const schema = z.object({
   /** The wall time from which the next turn is counted. Absent until the first backup. */

@@ -1,5 +1,5 @@
 import { Cron } from 'croner'
-import type { Config } from '../config/config.js'
+import type { Config } from '../../config/config.js'
 
 export interface Turn {
   /** Wall time. */

@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs'
 import { mkdir, rm } from 'node:fs/promises'
 import { KithError } from '../../base/errors.js'
+import { inHome } from '../../config/home.js'
 import { tryLock } from '../../storage/lock.js'
-import { inHome } from '../home.js'
 
 const LEFTOVERS = ['circle', 'invitations', 'peers', 'plan', 'schedule', 'recovery', 'catalog'] as const
 

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto'
 import { deriveKeys, newRecoveryKey } from '../../backup/keys.js'
-import { type Changes, createConfig, previewConfig } from '../config/file.js'
-import { certifyDevice, saveIdentity } from '../identity.js'
+import { type Changes, createConfig, previewConfig } from '../../config/file.js'
+import { certifyDevice, saveIdentity } from '../circle/identity.js'
 import { peerIdOf } from '../network/peer-id.js'
 import { refuseIfSetUp, setUpHome } from './fresh-home.js'
 

@@ -1,6 +1,6 @@
 import { counted } from '../../base/text.js'
 import { formatSize } from '../../base/units.js'
-import type { Status } from '../../node/control/api.js'
+import type { Status } from '../../control/api.js'
 import { type AnswerOf, ask } from './daemon.js'
 import { failureOf, openDialog } from './dialog.js'
 import { bullets, button, type Child, fill, html, table } from './dom.js'

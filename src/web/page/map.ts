@@ -1,5 +1,5 @@
 import { formatSize } from '../../base/units.js'
-import type { MachineStatus, Status } from '../../node/control/api.js'
+import type { MachineStatus, Status } from '../../control/api.js'
 import { fill, html, svg, whenChanged } from './dom.js'
 import { fromNow, percent } from './format.js'
 

@@ -1,7 +1,7 @@
 import type { Snapshot } from '../../backup/vault.js'
 import { counted } from '../../base/text.js'
 import { formatSize } from '../../base/units.js'
-import type { Status } from '../../node/control/api.js'
+import type { Status } from '../../control/api.js'
 import { ask } from './daemon.js'
 import { failureOf } from './dialog.js'
 import { fill, html } from './dom.js'

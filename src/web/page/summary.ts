@@ -1,7 +1,7 @@
 import { counted } from '../../base/text.js'
 import { formatSize } from '../../base/units.js'
 import type { Progress } from '../../base/work.js'
-import type { Status } from '../../node/control/api.js'
+import type { Status } from '../../control/api.js'
 import { bullets, fill, html, whenChanged } from './dom.js'
 import { fromNow } from './format.js'
 

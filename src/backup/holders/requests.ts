@@ -1,0 +1,136 @@
+import { createHash } from 'node:crypto'
+import type { Clock } from '../../base/clock.js'
+import { codeOf, KithError, messageOf } from '../../base/errors.js'
+import type { Log } from '../../base/log.js'
+import type { BlobInfo, BlobRef } from '../../storage/blob.js'
+import type { Neighbour, Neighbourhood } from '../holder.js'
+import { isGenuine, type Ledger } from './ledger.js'
+
+const REST_MS = 30_000
+const BATCH_BLOBS = 1000
+
+export function checkHash(blob: BlobRef, bytes: Uint8Array): Uint8Array {
+  if (createHash('sha256').update(bytes).digest('hex') === blob.id) return bytes
+  throw new KithError('bad-blob', `The bytes of ${nameOf(blob)} do not match its name.`)
+}
+
+export function nameOf(blob: BlobRef): string {
+  return `${blob.kind} ${blob.id.slice(0, 8)}`
+}
+
+/** Requests to single holders, each with its outcome noted in the ledger. A holder's failure is not thrown. */
+export class HolderRequests {
+  /** Bad or missing copies found. */
+  faults = 0
+  /** Rises when a blob that may have had no copy gets one. */
+  mends = 0
+  readonly ledger: Ledger
+  readonly neighbourhood: Neighbourhood
+  readonly clock: Clock
+  readonly log: Log
+  readonly #failures = new Map<string, { atMs: number; error: unknown }>()
+
+  constructor(parts: { ledger: Ledger; neighbourhood: Neighbourhood; clock: Clock; log: Log }) {
+    this.ledger = parts.ledger
+    this.neighbourhood = parts.neighbourhood
+    this.clock = parts.clock
+    this.log = parts.log
+  }
+
+  online(): Neighbour[] {
+    return this.neighbourhood.neighbours().filter(({ state }) => state === 'online')
+  }
+
+  /** Why a holder failed a moment ago. It is left to rest, so that not every blob waits for the same failure. */
+  failure(holderId: string): unknown {
+    const failure = this.#failures.get(holderId)
+    return failure && this.clock.steadyMs() - failure.atMs < REST_MS ? failure.error : undefined
+  }
+
+  /** A holder that is only full still answers. */
+  isSilent(holderId: string): boolean {
+    const error = this.failure(holderId)
+    return error !== undefined && codeOf(error) !== 'no-space'
+  }
+
+  fail({ id, name }: Neighbour, error: unknown): void {
+    if (!this.failure(id))
+      this.log.warn({ holder: name, cause: messageOf(error) }, 'a holder failed a request')
+    this.#failures.set(id, { atMs: this.clock.steadyMs(), error })
+  }
+
+  forgive(holderId: string): void {
+    this.#failures.delete(holderId)
+  }
+
+  fault(blob: BlobRef, { id, name }: Neighbour, copy: 'bad' | 'missing'): void {
+    const entry = this.ledger.get(blob)
+    if (entry?.on[id] !== 'live') return
+    this.ledger.note(entry, id, copy)
+    if (entry.discarded || !isGenuine(entry)) return
+    this.faults++
+    this.log.debug({ holder: name, kind: blob.kind, id: blob.id }, `a copy is ${copy}`)
+  }
+
+  /** For changes that listings would bring back, so that a failure to save them need not stop the work. */
+  async saveLedger(): Promise<void> {
+    await this.ledger
+      .save()
+      .catch((error) => this.log.warn({ cause: messageOf(error) }, 'the ledger was not saved'))
+  }
+
+  /** True when the copy is durable. */
+  async put(to: Neighbour, { kind, id }: BlobRef, bytes: Uint8Array, signal: AbortSignal): Promise<boolean> {
+    try {
+      await to.holder.put({ kind, id }, bytes, signal)
+    } catch (error) {
+      signal.throwIfAborted()
+      this.fail(to, error)
+      return false
+    }
+    this.ledger.note({ kind, id, sizeBytes: bytes.length }, to.id, 'live')
+    // Until now the size may have been only a holder's word.
+    this.ledger.amend({ kind, id }, { sizeBytes: bytes.length })
+    return true
+  }
+
+  release(from: Neighbour, blobs: readonly BlobInfo[], signal: AbortSignal): Promise<boolean> {
+    return this.#inBatches(from, blobs, signal, async (batch, refs) => {
+      await from.holder.release(refs, signal)
+      for (const blob of batch) {
+        const copy = this.ledger.get(blob)?.on[from.id]
+        this.ledger.note(blob, from.id, copy === 'missing' || copy === undefined ? undefined : 'released')
+      }
+    })
+  }
+
+  revive(on: Neighbour, blobs: readonly BlobInfo[], signal: AbortSignal): Promise<boolean> {
+    return this.#inBatches(on, blobs, signal, async (batch, refs) => {
+      const live = new Set((await on.holder.revive(refs, signal)).map(({ id }) => id))
+      for (const blob of batch) this.ledger.note(blob, on.id, live.has(blob.id) ? 'live' : undefined)
+    })
+  }
+
+  async #inBatches(
+    neighbour: Neighbour,
+    blobs: readonly BlobInfo[],
+    signal: AbortSignal,
+    send: (batch: BlobInfo[], refs: BlobRef[]) => Promise<void>,
+  ): Promise<boolean> {
+    try {
+      for (let start = 0; start < blobs.length; start += BATCH_BLOBS) {
+        signal.throwIfAborted()
+        const batch = blobs.slice(start, start + BATCH_BLOBS)
+        await send(
+          batch,
+          batch.map(({ kind, id }) => ({ kind, id })),
+        )
+      }
+      return true
+    } catch (error) {
+      signal.throwIfAborted()
+      this.fail(neighbour, error)
+      return false
+    }
+  }
+}

@@ -1,0 +1,142 @@
+import { codeOf } from '../../base/errors.js'
+import { BLOB_KINDS } from '../../storage/blob.js'
+import type { Neighbour } from '../holder.js'
+import type { DataKeys } from '../keys.js'
+import { emptyListing, enter, readListing, vet } from './listing.js'
+import type { HolderRequests } from './requests.js'
+
+/** How long work waits for listings that it can do without, and for those that it cannot. */
+export const SHORT_WAIT_MS = 20_000
+export const LONG_WAIT_MS = 600_000
+
+/** Learns what holders really have. A listing outlives the call that asked for it, so a slow holder delays little. */
+export class Survey {
+  /** Rises when a listing has changed the ledger. */
+  news = 0
+  readonly #requests: HolderRequests
+  readonly #keys: DataKeys
+  readonly #saving: ReadonlySet<string>
+  readonly #closing = new AbortController()
+  readonly #running = new Map<string, Promise<boolean>>()
+  readonly #waiting = new Map<string, Promise<boolean>>()
+  readonly #listed = new Set<string>()
+  readonly #slow = new Set<string>()
+  readonly #keptForMs = new Map<string, Map<string, number>>()
+
+  constructor(requests: HolderRequests, keys: DataKeys, saving: ReadonlySet<string>) {
+    this.#requests = requests
+    this.#keys = keys
+    this.#saving = saving
+  }
+
+  /** Lists these holders anew, and returns those that failed or were not done in time. */
+  async list(holders: readonly Neighbour[], waitMs: number, signal: AbortSignal): Promise<Neighbour[]> {
+    signal.throwIfAborted()
+    const done = new Set<Neighbour>()
+    const all = Promise.all(holders.map(async (holder) => (await this.#ask(holder)) && done.add(holder)))
+    let stop = (): void => {}
+    const stopped = new Promise<void>((resolve) => {
+      stop = resolve
+    })
+    const timer = setTimeout(stop, waitMs)
+    signal.addEventListener('abort', stop)
+    await Promise.race([all, stopped])
+    clearTimeout(timer)
+    signal.removeEventListener('abort', stop)
+    signal.throwIfAborted()
+    const late = holders.filter((holder) => !done.has(holder))
+    for (const { id } of late) if (this.#running.has(id)) this.#slow.add(id)
+    return late
+  }
+
+  /** The online holders that have not been listed since the vault was opened, and are worth waiting for. */
+  unlisted(): Neighbour[] {
+    return this.#requests
+      .online()
+      .filter(({ id }) => !this.#listed.has(id) && !this.#slow.has(id) && !this.#requests.isSilent(id))
+  }
+
+  /** The online holders whose listing is under way. */
+  busy(): Neighbour[] {
+    return this.#requests.online().filter(({ id }) => this.#running.has(id))
+  }
+
+  /** The longest that a holder said it would keep a released snapshot, when it was last listed. */
+  keptForMs(snapshotId: string): number {
+    return Math.max(
+      0,
+      ...this.#requests.online().map(({ id }) => this.#keptForMs.get(id)?.get(snapshotId) ?? 0),
+    )
+  }
+
+  async close(): Promise<void> {
+    this.#closing.abort()
+    await Promise.all([...this.#running.values(), ...this.#waiting.values()])
+  }
+
+  /** A listing that is under way may be out of date, so callers share the one that follows it. */
+  #ask(holder: Neighbour): Promise<boolean> {
+    const { id } = holder
+    const running = this.#running.get(id)
+    if (!running) {
+      const started = this.#listOne(holder).finally(() => this.#running.delete(id))
+      this.#running.set(id, started)
+      return started
+    }
+    const next =
+      this.#waiting.get(id) ??
+      running.then(() => {
+        this.#waiting.delete(id)
+        return this.#ask(holder)
+      })
+    this.#waiting.set(id, next)
+    return next
+  }
+
+  #listOne(from: Neighbour): Promise<boolean> {
+    const requests = this.#requests
+    const { ledger } = requests
+    const { signal } = this.#closing
+    return ledger.watching(from.id, async (touched) => {
+      const isStale = (id: string): boolean => touched.has(id) || this.#saving.has(id)
+      try {
+        signal.throwIfAborted()
+        const listing = await readListing(from, signal)
+        const hasUnknown = BLOB_KINDS.some((kind) =>
+          [...listing[kind].values()].some((blob) => !ledger.get(blob) && !isStale(blob.id)),
+        )
+        const verdicts = await vet(requests, this.#keys, from, listing, signal)
+        const { version } = ledger
+        const faults = requests.faults
+        enter(requests, from, listing, verdicts, isStale)
+        ledger.meet(from.id, hasUnknown && !ledger.met.has(from.id))
+        if (ledger.version !== version) this.news++
+        if (requests.faults > faults)
+          requests.log.warn(
+            { holder: from.name, copies: requests.faults - faults },
+            'a holder has lost copies',
+          )
+        const waits = [...listing.snapshot.values()].map(
+          ({ id, keptForMs }) => [id, plausible(keptForMs)] as const,
+        )
+        this.#keptForMs.set(from.id, new Map(waits))
+        this.#listed.add(from.id)
+        this.#slow.delete(from.id)
+        requests.forgive(from.id)
+        return true
+      } catch (error) {
+        if (signal.aborted) return false
+        // Copies on a disk that is not there do not count. They are listed again when it is back.
+        if (codeOf(error) === 'store-missing') enter(requests, from, emptyListing(), new Map(), isStale)
+        this.#listed.delete(from.id)
+        requests.fail(from, error)
+        return false
+      }
+    })
+  }
+}
+
+/** At most a century, so that a date can be made of it. */
+function plausible(keptForMs = 0): number {
+  return keptForMs > 0 ? Math.min(keptForMs, 100 * 365 * 86_400_000) : 0
+}

@@ -1,0 +1,30 @@
+import type { DataKeys } from '../keys.js'
+import { serve } from '../threads/serve.js'
+import { closeFolder, nameDraft, removeDraft, syncPaths } from './commit.js'
+import { FolderMaker, type Place, type Prepared, type RestoreSettings } from './make-folders.js'
+import { type BlockWrites, finishDrafts, writeBlocks } from './write-drafts.js'
+
+/** The lists that come back say, item by item, what went wrong. */
+export type RestoreTasks = {
+  prepare(places: readonly Place[]): Prepared[]
+  write(input: { range: Uint8Array; blocks: readonly BlockWrites[] }): ReturnType<typeof writeBlocks>
+  finish: typeof finishDrafts
+  sync(input: { paths: readonly string[]; volumes: readonly string[] }): Promise<void>
+  name(drafts: readonly Parameters<typeof nameDraft>[0][]): (string | undefined)[]
+  discard(drafts: readonly string[]): void
+  close(complete: readonly Parameters<typeof closeFolder>[0][]): (string | undefined)[]
+}
+
+// A person waits for a restore, so its threads keep their priority.
+serve(({ keys, settings }: { keys: DataKeys; settings: RestoreSettings }): RestoreTasks => {
+  const folders = new FolderMaker(settings)
+  return {
+    prepare: (places) => places.map((place) => folders.prepare(place)),
+    write: ({ range, blocks }) => writeBlocks(keys, range, blocks),
+    finish: finishDrafts,
+    sync: ({ paths, volumes }) => syncPaths(paths, volumes),
+    name: (drafts) => drafts.map((draft) => nameDraft(draft, settings.overwrite)),
+    discard: (drafts) => drafts.forEach(removeDraft),
+    close: (complete) => complete.map(closeFolder),
+  }
+})

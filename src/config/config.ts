@@ -1,0 +1,32 @@
+import type { KeepRules } from '../backup/vault.js'
+
+/** `config.yaml`, checked, with defaults filled in, sizes in bytes and paths absolute. */
+export interface Config {
+  readonly name: string
+  readonly replicas: number
+  readonly spread: 'whole' | 'split'
+  readonly algorithm: 'level' | 'congest' | 'local'
+  readonly offerBytes: number
+  readonly store: string
+  readonly listen: readonly string[]
+  readonly mdns: boolean
+  readonly peers: readonly string[]
+  readonly paths: readonly string[]
+  readonly exclude: readonly string[]
+  /** Undefined when backups run only by hand. */
+  readonly schedule: { readonly everyMs: number } | { readonly cron: string } | undefined
+  readonly keep: KeepRules
+  readonly repairAfterMs: number
+  readonly deleteAfterMs: number
+  /** Bytes a second; undefined is no limit. */
+  readonly limit: { readonly upload?: number; readonly download?: number }
+  /** Shell commands. */
+  readonly beforeBackup?: string
+  readonly afterBackup?: string
+  readonly onProblem?: string
+  /** The status page's port on loopback; 0 picks a free one when the page is first asked for. */
+  readonly uiPort: number
+  /** Where Prometheus metrics are served, if anywhere. */
+  readonly metrics?: { readonly host: string; readonly port: number }
+  readonly logLevel: 'debug' | 'info' | 'warn' | 'error'
+}

@@ -1,0 +1,118 @@
+import { isAbsolute, resolve } from 'node:path'
+import { multiaddr } from '@multiformats/multiaddr'
+import { Cron } from 'croner'
+import { parseDuration, parseSize } from '../base/units.js'
+import type { Config } from './config.js'
+import { expandTilde } from './home.js'
+
+/** Its message says what was expected, and completes the sentence "KEY must be …". */
+export class Expected extends Error {}
+
+export type Reader<T> = (text: string) => T
+
+const MAX_NAME_CHARACTERS = 64
+const MIN_INTERVAL_MS = 1000
+const OFF = /^(|0|off|no|none|never|false|null|~|manual|unlimited)$/i
+const NAMED_INTERVALS = new Map([
+  ['hourly', '1h'],
+  ['daily', '1d'],
+  ['weekly', '1w'],
+])
+
+function expected(what: string): never {
+  throw new Expected(what)
+}
+
+export function machineName(text: string): string {
+  const name = text.trim().normalize('NFC')
+  const { length } = [...name]
+  if (length >= 1 && length <= MAX_NAME_CHARACTERS && !/\p{Cc}/u.test(name)) return name
+  return expected(`1 to ${MAX_NAME_CHARACTERS} characters, none of them a control character`)
+}
+
+export function wholeNumber(least: number, most: number): Reader<number> {
+  return (text) => {
+    const value = /^\d+$/.test(text.trim()) ? Number(text) : Number.NaN
+    return value >= least && value <= most ? value : expected(`a whole number from ${least} to ${most}`)
+  }
+}
+
+export function oneOf<const T extends string>(...choices: T[]): Reader<T> {
+  return (text) =>
+    choices.find((choice) => choice === text.trim().toLowerCase()) ??
+    expected(`${choices.slice(0, -1).join(', ')} or ${choices.at(-1)}`)
+}
+
+export function yesOrNo(text: string): boolean {
+  if (/^(true|yes|on|1)$/i.test(text.trim())) return true
+  return /^(false|no|off|0)$/i.test(text.trim()) ? false : expected('true or false')
+}
+
+export function size(text: string): number {
+  return parseSize(text) ?? expected('a size such as 20GB or 1.5 TiB')
+}
+
+export function duration(text: string): number {
+  return parseDuration(text) ?? expected('a duration such as 30m, 72h or 14d')
+}
+
+export function rate(text: string): number | undefined {
+  if (OFF.test(text.trim())) return undefined
+  return (
+    (parseSize(text.replace(/\/s\s*$/i, '')) ?? expected('bytes a second, such as 5MB, or off')) || undefined
+  )
+}
+
+export function schedule(text: string): Config['schedule'] {
+  const words = text.trim().replace(/\s+/g, ' ')
+  if (OFF.test(words)) return undefined
+  const everyMs = parseDuration(NAMED_INTERVALS.get(words.toLowerCase()) ?? words.replace(/^every /i, ''))
+  if (everyMs !== undefined && everyMs >= MIN_INTERVAL_MS) return { everyMs }
+  if (isCron(words)) return { cron: words }
+  return expected('hourly, daily, weekly, an interval such as 6h, a cron line such as "30 2 * * *", or off')
+}
+
+function isCron(line: string): boolean {
+  try {
+    // With a colon in it, croner would take the line for a single date.
+    return !line.includes(':') && new Cron(line).nextRun() !== null
+  } catch {
+    return false
+  }
+}
+
+export function tcpAddress(text: string): string {
+  try {
+    const address = multiaddr(text.trim())
+    const protocols = address.getComponents().map(({ name }) => name)
+    if (/^(ip[46]|dns[46]?) tcp( p2p)?$/.test(protocols.join(' '))) return address.toString()
+  } catch {
+    // The example below helps more than the parser's complaint.
+  }
+  return expected('an address such as /ip4/192.168.1.20/tcp/4747')
+}
+
+export function anyPath(text: string): string {
+  return text.includes('\0') ? expected('a path') : expandTilde(text)
+}
+
+export function absolutePath(text: string): string {
+  const path = anyPath(text)
+  return isAbsolute(path) ? resolve(path) : expected('a path that starts with / or ~/')
+}
+
+export function pattern(text: string): string {
+  return /[\n\0]/.test(text) ? expected('one pattern to an item') : text
+}
+
+export function shellCommand(text: string): string | undefined {
+  if (text.includes('\0')) return expected('a shell command')
+  return /^(|off|none|null|~)$/.test(text.trim()) ? undefined : text
+}
+
+export function hostAndPort(text: string): Config['metrics'] {
+  if (OFF.test(text.trim())) return undefined
+  const match = /^(?:(?:\[([\da-f:.]+)\]|([\w.-]*)):)?(\d{1,5})$/i.exec(text.trim())
+  if (!match || Number(match[3]) > 65535) return expected('a host and port such as 127.0.0.1:9747, or off')
+  return { host: match[1] || match[2] || '127.0.0.1', port: Number(match[3]) }
+}

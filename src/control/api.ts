@@ -1,0 +1,142 @@
+import type {
+  BackupResult,
+  Change,
+  CheckResult,
+  Entry,
+  PruneResult,
+  RestoreRequest,
+  RestoreResult,
+  Snapshot,
+} from '../backup/vault.js'
+import type { Progress, Work } from '../base/work.js'
+import type { Config } from '../config/config.js'
+
+export interface Concern {
+  /** Stable, such as 'no-backup', 'few-copies' or 'overdue'. */
+  readonly code: string
+  /** What is wrong, then what to do. */
+  readonly message: string
+}
+
+/** A machine that takes part in the circle, as it last described itself. */
+export interface MachineStatus {
+  readonly name: string
+  readonly peerId: string
+  readonly state: 'online' | 'away' | 'lost'
+  readonly lastSeen?: string
+  readonly offered?: number
+  readonly used?: number
+  /** Whose backups it holds. */
+  readonly holds: readonly { name: string; bytes: number }[]
+  /** Its clock less this machine's, when the two last met. */
+  readonly clockSkewMs?: number
+  readonly addresses: readonly string[]
+}
+
+export interface Status {
+  readonly name: string
+  readonly peerId: string
+  readonly addresses: readonly string[]
+  readonly safe: boolean
+  /** Why not, worst first. Empty when safe. */
+  readonly problems: readonly Concern[]
+  /** Worth knowing, though the backup is safe. */
+  readonly notices: readonly Concern[]
+  readonly neighbours: readonly MachineStatus[]
+  readonly backup: {
+    readonly paths: readonly string[]
+    readonly replicas: number
+    readonly copies: number
+    readonly spread: Config['spread']
+    readonly size: number
+    readonly holders: readonly { name: string; bytes: number }[]
+    readonly snapshots: number
+    readonly latest?: Snapshot
+    /** When the schedule runs next. */
+    readonly next?: string
+  }
+  readonly store: {
+    readonly path: string
+    readonly offered: number
+    readonly used: number
+    readonly released: number
+    readonly holds: readonly { name: string; bytes: number }[]
+  }
+  /** What is running now. */
+  readonly activity: readonly Progress[]
+  /** Since the daemon started. */
+  readonly counters: {
+    readonly placements: number
+    readonly rounds: number
+    readonly sentBytes: number
+    readonly receivedBytes: number
+    /** By repair and rebalancing. */
+    readonly movedBytes: number
+    readonly faults: number
+  }
+}
+
+export interface PlaceRequest {
+  readonly algorithm?: Config['algorithm']
+  /** For this machine's backup. Unless this is a dry run, it is saved in the configuration. */
+  readonly replicas?: number
+  readonly seed?: number
+  readonly dryRun?: boolean
+}
+
+export interface PlaceResult {
+  readonly algorithm: Config['algorithm']
+  readonly dryRun: boolean
+  readonly replicas: number
+  /** How many copies the placement has room for. */
+  readonly copies: number
+  readonly holders: readonly { name: string; bytes: number }[]
+  readonly rounds: number
+  readonly messages: number
+  /** Bytes that go to a holder that does not have them, for every owner that took part. */
+  readonly moves: readonly { owner: string; to: string; bytes: number }[]
+  /** Every machine that took part, with its load. */
+  readonly fills: readonly { name: string; offered: number; before: number; after: number }[]
+  /** Owners that get fewer copies than they ask for, and why. */
+  readonly short: readonly { name: string; copies: number; missingBytes: number; message: string }[]
+}
+
+type None = Record<string, never>
+
+/** What the command line and the status page can ask of a daemon. Requests and answers are plain JSON. */
+export interface Calls {
+  status(request: None, work: Work): Promise<Status>
+  /** Reads config.yaml again, and names the changed keys that take effect only after a restart. */
+  reload(request: None, work: Work): Promise<{ needsRestart: string[] }>
+  invite(request: { validForMs?: number }, work: Work): Promise<{ code: string; expires: string }>
+  join(request: { code: string }, work: Work): Promise<{ inviter: string; members: string[] }>
+  remove(request: { name: string }, work: Work): Promise<{ removed: string }>
+  place(request: PlaceRequest, work: Work): Promise<PlaceResult>
+  /** `warnings` says why copies are short, or that a command failed. */
+  backup(
+    request: { allowEmpty?: boolean },
+    work: Work,
+  ): Promise<BackupResult & { replicas: number; warnings: string[] }>
+  snapshots(request: { deleted?: boolean }, work: Work): Promise<Snapshot[]>
+  restore(request: RestoreRequest, work: Work): Promise<RestoreResult>
+  /** With no snapshot named, applies the `keep` rules. */
+  forget(
+    request: { snapshots: string[]; dryRun?: boolean },
+    work: Work,
+  ): Promise<{ forgotten: Snapshot[]; kept: Snapshot[] }>
+  undelete(request: { snapshots: string[] }, work: Work): Promise<{ undeleted: Snapshot[] }>
+  prune(request: { dryRun?: boolean }, work: Work): Promise<PruneResult>
+  check(request: { readData?: boolean }, work: Work): Promise<CheckResult>
+  /** Deletes released blobs from this machine's store now; with `all`, everything of a removed member. */
+  purge(request: { name?: string; all?: boolean }, work: Work): Promise<{ freedBytes: number }>
+  /** Lets a recovered machine back up and prune by schedule without a restore. */
+  resume(request: None, work: Work): Promise<None>
+  /** Starts the status page if need be. The address carries its token. */
+  ui(request: None, work: Work): Promise<{ url: string }>
+}
+
+/** Answers that can be too long to hold in memory. */
+export interface Listings {
+  ls(request: { snapshot: string; path?: string; shallow?: boolean }, work: Work): AsyncIterable<Entry>
+  diff(request: { from: string; to: string }, work: Work): AsyncIterable<Change>
+}

@@ -1,0 +1,142 @@
+import { z } from 'zod'
+import type { Clock } from '../../base/clock.js'
+import { inHome } from '../../config/home.js'
+import { absenceAfter, type Presence, presenceOf } from '../../protocol/policy/absence.js'
+import { wantedNeighbours } from '../../protocol/policy/neighbourhood.js'
+import { RecordFile } from '../../storage/record-file.js'
+import type { Circle } from '../circle/circle.js'
+import { addressesSchema, idSchema } from '../circle/records.js'
+import { dialable } from './dial.js'
+import type { Links } from './links.js'
+
+const MAX_HINTS = 8
+/** A longer gap between two ticks means that this machine slept, and saw no one meanwhile. */
+const MAX_TICK_MS = 10_000
+
+const noteSchema = z.object({
+  awayMs: z.number().nonnegative(),
+  lastSeenMs: z.number().nonnegative().max(8e15).optional(),
+  clockSkewMs: z.number().optional(),
+  /** Where it was last reached or heard of, newest first. */
+  hints: addressesSchema,
+})
+const fileSchema = z.object({ members: z.record(idSchema, noteSchema) })
+
+type Note = z.infer<typeof noteSchema>
+
+export interface AttendanceParts {
+  readonly home: string
+  readonly circle: Circle
+  readonly links: Links
+  readonly clock: Clock
+  readonly repairAfterMs: () => number
+  /** This machine's holders and the owners that it holds for: neighbours whatever the size of the circle. */
+  readonly partners: () => Iterable<string>
+  /** A recovered machine does not know its holders, so it calls on every member once until it has found one. */
+  readonly isSearching: () => boolean
+}
+
+/** Leaves an address for the first daemon that starts in this state folder. */
+export function seedAttendance(home: string, id: string, address: string): Promise<void> {
+  return attendanceFile(home).write({ members: { [id]: { awayMs: 0, hints: dialable([address]) } } })
+}
+
+function attendanceFile(home: string): RecordFile<z.infer<typeof fileSchema>> {
+  return new RecordFile(inHome(home, 'peers'), fileSchema)
+}
+
+/** Who this machine's neighbours are, where they were last, and how long each has been away. */
+export class Attendance {
+  readonly #parts: AttendanceParts
+  readonly #file: ReturnType<typeof attendanceFile>
+  #notes = new Map<string, Note>()
+  #chosen: { for: string; ids: ReadonlySet<string> } | undefined
+  #tickMs: number
+  #unsaved = false
+
+  constructor(parts: AttendanceParts) {
+    const { home, links, clock } = parts
+    this.#parts = parts
+    this.#file = attendanceFile(home)
+    this.#tickMs = clock.steadyMs()
+    links.on('up', ({ id }, clockSkewMs) =>
+      this.#update(id, { awayMs: 0, clockSkewMs, lastSeenMs: clock.nowMs() }),
+    )
+    links.on('down', ({ id }) => this.#update(id, { lastSeenMs: clock.nowMs() }))
+  }
+
+  async load(): Promise<void> {
+    this.#notes = new Map(Object.entries((await this.#file.readIfSound())?.members ?? {}))
+  }
+
+  async save(): Promise<void> {
+    if (!this.#unsaved) return
+    this.#unsaved = false
+    await this.#file.write({ members: Object.fromEntries(this.#notes) }).catch((error) => {
+      this.#unsaved = true
+      throw error
+    })
+  }
+
+  /** The members that this machine dials. */
+  wanted(): Set<string> {
+    const { circle, partners, isSearching } = this.#parts
+    const members = circle.others()
+    const lost = members.filter((id) => this.presence(id) === 'lost')
+    const key = `${members}/${lost}`
+    if (this.#chosen?.for !== key)
+      this.#chosen = { for: key, ids: wantedNeighbours(circle.self, members, new Set(lost)) }
+    const unmet = isSearching() ? members.filter((id) => this.note(id).lastSeenMs === undefined) : []
+    return new Set([...this.#chosen.ids, ...unmet, ...[...partners()].filter((id) => members.includes(id))])
+  }
+
+  /** The wanted members, and those that want this machine. */
+  neighbours(): string[] {
+    return [...new Set([...this.wanted(), ...this.#parts.links.all().map(({ id }) => id)])].sort()
+  }
+
+  presence(id: string): Presence {
+    const { links, repairAfterMs } = this.#parts
+    return presenceOf(links.get(id) !== undefined, this.note(id).awayMs, repairAfterMs())
+  }
+
+  note(id: string): Readonly<Note> {
+    return this.#notes.get(id) ?? { awayMs: 0, hints: [] }
+  }
+
+  addressesOf(id: string): string[] {
+    return dialable([...this.note(id).hints, ...this.#parts.circle.addressesOf(id)])
+  }
+
+  /** Returns whether any of the addresses was new. */
+  hint(id: string, addresses: readonly string[]): boolean {
+    const known = this.addressesOf(id)
+    const fresh = dialable(addresses)
+      .slice(0, MAX_HINTS)
+      .filter((address) => !known.includes(address))
+    if (fresh.length > 0) this.#update(id, { hints: [...fresh, ...this.note(id).hints].slice(0, MAX_HINTS) })
+    return fresh.length > 0
+  }
+
+  /** Counts absence, and closes the links that this machine dialled and no longer needs. */
+  tick(): void {
+    const { clock, links } = this.#parts
+    const elapsedMs = Math.min(clock.steadyMs() - this.#tickMs, MAX_TICK_MS)
+    this.#tickMs = clock.steadyMs()
+    const wanted = this.wanted()
+    const seesOthers = links.all().length > 0
+    for (const id of wanted) {
+      if (this.presence(id) !== 'away') continue
+      this.#update(id, { awayMs: absenceAfter(this.note(id).awayMs, elapsedMs, false, seesOthers) })
+    }
+    for (const link of links.all()) {
+      const ageMs = clock.nowMs() - link.connection.timeline.open
+      if (!wanted.has(link.id) && link.connection.direction === 'outbound' && ageMs > 60_000) link.close()
+    }
+  }
+
+  #update(id: string, change: Partial<Note>): void {
+    this.#notes.set(id, { ...this.note(id), ...change })
+    this.#unsaved = true
+  }
+}

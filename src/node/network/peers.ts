@@ -1,0 +1,45 @@
+import type { EventEmitter } from 'node:events'
+import type { Holder } from '../../backup/holder.js'
+import type { Circle } from '../circle/circle.js'
+
+/** A type that this version does not know is passed over. */
+export interface LinkMessage {
+  readonly type: string
+}
+
+/** One link to a neighbour, from when it opens until it closes. Messages arrive in order. */
+export interface PeerLink {
+  readonly id: string
+  send<Message extends LinkMessage>(message: Message): void
+}
+
+export interface LinkEvents {
+  up: [link: PeerLink, clockSkewMs: number]
+  down: [link: PeerLink]
+  message: [link: PeerLink, message: LinkMessage]
+}
+
+export interface PeerLinks extends EventEmitter<LinkEvents> {
+  /** Why a member last turned this machine away, until they link again. */
+  readonly refusals: ReadonlyMap<string, string>
+  /** Another process is running with a copy of this machine's state folder. */
+  readonly hasTwin: boolean
+  get(id: string): PeerLink | undefined
+  all(): PeerLink[]
+}
+
+/**
+ * All that a member's own work knows of the network. The daemon provides it with libp2p, and the household
+ * simulation in memory.
+ */
+export interface Peers {
+  readonly circle: Circle
+  readonly links: PeerLinks
+  /** That member as a holder of this machine's backup, over whatever link there is at each call. */
+  holder(id: string): Holder
+  /**
+   * Dials everyone who is missing, and waits for the outcomes, but no longer than `patienceMs`. One who has not
+   * failed to answer yet is probably there, and is given `firstPatienceMs`.
+   */
+  dialMissing(patienceMs: number, firstPatienceMs?: number): Promise<void>
+}
