@@ -15,6 +15,8 @@ export interface BlobInfo extends BlobRef {
   readonly sizeBytes: number
   /** Only on a released blob: how much longer the holder keeps it, at least. */
   readonly keptForMs?: number
+  /** Only on a blob that the holder found damaged. It is no copy, but some of its blocks may be sound. */
+  readonly damaged?: boolean
 }
 
 export interface ByteRange {

@@ -1,6 +1,6 @@
 import { mkdir, open, rename } from 'node:fs/promises'
 import { dirname } from 'node:path'
-import { codeOf } from '../base/errors.js'
+import { codeOf, KithError } from '../base/errors.js'
 
 /** After a crash the file is whole, old or new. Only its user can read it. One writer a path at a time. */
 export async function writeAtomic(path: string, content: string | Uint8Array): Promise<void> {
@@ -33,7 +33,29 @@ export async function makeFolder(path: string): Promise<void> {
 }
 
 export function isDiskFull(error: unknown): boolean {
-  return codeOf(error) === 'ENOSPC' || codeOf(error) === 'EDQUOT'
+  return ['ENOSPC', 'EDQUOT', 'disk-full'].includes(codeOf(error) ?? '')
+}
+
+/**
+ * Turns a failure to write `path` on a full or read-only disk into a KithError, 'disk-full' or 'disk-read-only',
+ * that names the folder of `path` and the remedy. Any other error is returned as it is.
+ */
+export function explainDiskError(error: unknown, path: string): unknown {
+  const explained = (code: string, why: string): KithError =>
+    new KithError(code, `Cannot write in ${dirname(path)}: ${why}, and try again.`, { cause: error })
+  switch (codeOf(error)) {
+    case 'ENOSPC':
+      return explained('disk-full', 'its disk is full. Free some space there')
+    case 'EDQUOT':
+      return explained('disk-full', "this user's disk quota is used up. Free some space or raise the quota")
+    case 'EROFS':
+      return explained(
+        'disk-read-only',
+        'its disk is read-only. Check the disk for errors, mount it for writing',
+      )
+    default:
+      return error
+  }
 }
 
 /** Undefined in place of the error that a missing file or folder raises. */

@@ -25,6 +25,14 @@ export interface StoreOptions {
   readonly deleteAfterMs: () => number
   readonly clock: Clock
   readonly log: Log
+  /** This machine's member id. With it the store is claimed, so that one folder cannot count as two copies. */
+  readonly member?: string
+  /** The name of another member that is in the circle now. It is asked at each use, since members come and go. */
+  readonly memberName?: (id: string) => string | undefined
+  /** Called when a read or a scrub finds a blob damaged that was not known to be. */
+  readonly onDamage?: (owner: string, blob: BlobRef) => void
+  /** Called after the store has changed what `usage` says. */
+  readonly onChange?: () => void
 }
 
 /** A store whose disk is not mounted opens all the same, says so in `usage`, and works once the disk is back. */
@@ -71,6 +79,13 @@ class DiskStore implements Store {
     }
   }
 
+  async reserve(_owner: string, bytes: number): ReturnType<Store['reserve']> {
+    await this.#ready()
+    const { offeredBytes, usedBytes } = await this.usage()
+    const freeBytes = Math.max(0, offeredBytes - usedBytes)
+    return { granted: bytes <= freeBytes, freeBytes }
+  }
+
   async read(owner: string, blob: BlobRef, range?: ByteRange): ReturnType<Store['read']> {
     const shelves = await this.#ready()
     const file =
@@ -80,12 +95,12 @@ class DiskStore implements Store {
     return { length: part.length, body: piecesOf(() => shelves.pathOf(owner, blob), part) }
   }
 
-  async *list(owner: string): AsyncGenerator<BlobInfo> {
+  async *list(owner: string, { damaged = false } = {}): AsyncGenerator<BlobInfo> {
     for await (const file of (await this.#ready()).list(owner)) {
       const { kind, id, sizeBytes } = file
-      if (file.damaged) continue
-      if (file.releasedAtMs === undefined) yield { kind, id, sizeBytes }
-      else yield { kind, id, sizeBytes, keptForMs: this.#keptForMs(file) }
+      if (file.damaged && !damaged) continue
+      const wait = file.releasedAtMs !== undefined && { keptForMs: this.#keptForMs(file) }
+      yield { kind, id, sizeBytes, ...wait, ...(file.damaged && { damaged: true }) }
     }
   }
 
@@ -117,7 +132,7 @@ class DiskStore implements Store {
       return usageOf(tallies, this.#options.offerBytes(), await freeBytesAt(this.#root))
     } catch (error) {
       if (codeOf(error) !== 'store-missing') throw error
-      return { ...usageOf(new Map(), 0, 0), problem: messageOf(error) }
+      return { ...usageOf(new Map(), 0, 0), problem: messageOf(error), problemCode: 'store-missing' }
     }
   }
 
@@ -142,6 +157,7 @@ class DiskStore implements Store {
           if (!file || !(await isDamaged(this.#root, file, signal))) return
           await shelves.change(file, { damaged: true })
           damaged.push({ owner, blob: { kind: blob.kind, id: blob.id } })
+          this.#options.onDamage?.(owner, { kind: blob.kind, id: blob.id })
           this.#options.log.warn({ owner, kind: blob.kind, id: blob.id }, 'a stored blob is damaged')
         })
       }
@@ -215,6 +231,7 @@ class DiskStore implements Store {
     return this.#turns.take(async () => {
       const result = await task(shelves)
       await shelves.sync()
+      this.#options.onChange?.()
       return result
     })
   }

@@ -29,8 +29,9 @@ export async function openReadOnlyStore(
       return { length: part.length, body: piecesOf(() => pathOf(root, file), part) }
     },
     async *list() {
-      for (const { kind, id, sizeBytes, releasedAtMs } of files.values()) {
-        yield releasedAtMs === undefined ? { kind, id, sizeBytes } : { kind, id, sizeBytes, keptForMs: 0 }
+      for (const { kind, id, sizeBytes, releasedAtMs, damaged } of files.values()) {
+        const wait = releasedAtMs !== undefined && { keptForMs: 0 }
+        yield { kind, id, sizeBytes, ...wait, ...(damaged && { damaged }) }
       }
     },
     put: refuse,

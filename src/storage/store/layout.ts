@@ -9,7 +9,6 @@ import { RecordFile } from '../record-file.js'
 /** A blob's file. Its name carries its whole state, so that one rename changes it. */
 export interface BlobFile extends BlobInfo {
   readonly owner: string
-  readonly damaged?: boolean
   /** The store's age when the owner released it. */
   readonly releasedAtMs?: number
 }

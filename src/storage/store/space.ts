@@ -25,7 +25,8 @@ export function usageOf(
     releasedBytes += tally.releasedBytes
     owners.set(owner, tally.liveBytes)
   }
-  return { offeredBytes: Math.min(offerBytes, usedBytes + freeBytes), usedBytes, releasedBytes, owners }
+  const offeredBytes = Math.min(offerBytes, usedBytes + freeBytes)
+  return { offeredBytes, diskLimited: offeredBytes < offerBytes, usedBytes, releasedBytes, owners }
 }
 
 export function diskFull(): KithError {
