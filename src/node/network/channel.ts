@@ -2,6 +2,7 @@ import type { Stream } from '@libp2p/interface'
 import { decode, encode } from 'cborg'
 import type { ZodType } from 'zod'
 import { KithError, messageOf } from '../../base/errors.js'
+import { startStallTimer } from '../../base/stall-timer.js'
 import { thinWindowUpdates } from './window-updates.js'
 
 const HEADER_BYTES = 4
@@ -146,16 +147,13 @@ export class Channel {
 
   async #arrival(stallMs: number): Promise<void> {
     if (this.#failure) throw this.#failure
-    let timer: NodeJS.Timeout | undefined
+    const giveUp = (): void => this.close(unreachable('it stopped answering'))
+    const callOff = stallMs === Infinity ? undefined : startStallTimer(stallMs, giveUp)
     await new Promise<void>((resolve) => {
       this.#wake = resolve
-      if (stallMs === Infinity) return
-      // After this process was itself held up, timers fire before the sockets are read. So read them first.
-      const giveUp = (): unknown => this.#wake === resolve && this.close(unreachable('it stopped answering'))
-      timer = setTimeout(() => setImmediate(() => setImmediate(giveUp)), stallMs)
     })
     this.#wake = undefined
-    clearTimeout(timer)
+    callOff?.()
   }
 
   #fail(reason: Error): void {

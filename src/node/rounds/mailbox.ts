@@ -1,3 +1,4 @@
+import { startStallTimer } from '../../base/stall-timer.js'
 import { RunAborted, type Step } from './wire.js'
 
 /** The steps of one run that have arrived and are not yet wanted: one in each slot from each neighbour at most. */
@@ -18,20 +19,16 @@ export class Mailbox {
     const steps = this.#slot(slot)
     const late = (): string | undefined => from.find((id) => !steps.has(id))
     if (!this.#failure && late() !== undefined) {
-      const giveUp = (): void => {
-        if (this.#wake === wake) this.fail(new RunAborted('a participant stalled', { suspect: late() }))
-      }
-      // After this process was itself held up, timers fire before the sockets are read. So read them first.
-      const timer = setTimeout(() => setImmediate(() => setImmediate(giveUp)), timeoutMs)
+      const giveUp = (): void => this.fail(new RunAborted('a participant stalled', { suspect: late() }))
+      const callOff = startStallTimer(timeoutMs, giveUp)
       const { promise, resolve } = Promise.withResolvers<void>()
-      const wake = (): void => {
+      this.#wake = () => {
         if (!this.#failure && late() !== undefined) return
         this.#wake = undefined
         resolve()
       }
-      this.#wake = wake
       await promise
-      clearTimeout(timer)
+      callOff()
     }
     if (this.#failure) throw this.#failure
     const taken = from.map((id) => steps.get(id) as Taken)
