@@ -7,7 +7,8 @@ import { describe, expect, test } from 'vitest'
 import { silentLog } from '../../src/base/log.js'
 import { openStore } from '../../src/storage/open-store.js'
 import type { Store } from '../../src/storage/store.js'
-import { blobOf, DAY_MS, flipByte, HandClock, OWNER, scratchFolder, work } from '../support/holders.js'
+import { blobOf, DAY_MS, flipByte, OWNER, scratchFolder, work } from '../support/holders.js'
+import { ManualClock } from '../support/manual-clock.js'
 
 const OTHER = 'b2'.repeat(32)
 
@@ -15,7 +16,7 @@ async function setUp(offerBytes = 10_000) {
   const folder = scratchFolder()
   const path = join(folder, 'store')
   const memoPath = join(folder, 'memo.json')
-  const clock = new HandClock()
+  const clock = new ManualClock().skipSleeps()
   const warnings: string[] = []
   const log = { ...silentLog, warn: (_: unknown, message: string) => warnings.push(message) }
   const open = () =>

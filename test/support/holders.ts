@@ -14,6 +14,7 @@ import { silentLog } from '../../src/base/log.js'
 import type { BlobInfo, BlobKind } from '../../src/storage/blob.js'
 import { openStore } from '../../src/storage/open-store.js'
 import type { Store } from '../../src/storage/store.js'
+import { ManualClock } from './manual-clock.js'
 
 export const OWNER = 'a1'.repeat(32)
 export const DAY_MS = 86_400_000
@@ -24,20 +25,6 @@ export function scratchFolder() {
   const folder = mkdtempSync(join(tmpdir(), 'kith-test-'))
   onTestFinished(() => rmSync(folder, { recursive: true, force: true }))
   return folder
-}
-
-/** Stands still until told otherwise. A sleep passes at once, and moves the clock. */
-export class HandClock implements Clock {
-  wallMs = Date.parse('2026-03-01T12:00:00Z')
-  elapsedMs = 0
-  nowMs = () => this.wallMs
-  steadyMs = () => this.elapsedMs
-  sleep = async (durationMs: number) => this.pass(durationMs)
-
-  pass(durationMs: number) {
-    this.wallMs += durationMs
-    this.elapsedMs += durationMs
-  }
 }
 
 export function blobOf(bytes: Uint8Array, kind: BlobKind = 'pack'): BlobInfo {
@@ -110,7 +97,7 @@ export class TestHolder implements Neighbour {
 /** Holders h0, h1, … with stores in `folder`. At first the plan puts a whole copy on the first `replicas`. */
 export async function openHolders(
   count: number,
-  { replicas = 2, folder = scratchFolder(), clock = new HandClock() } = {},
+  { replicas = 2, folder = scratchFolder(), clock = new ManualClock().skipSleeps() } = {},
 ) {
   const holders = Array.from(
     { length: count },
