@@ -14,6 +14,8 @@ export interface Context {
   work(): Work
   /** Prints while the command is still running: with `--json`, on standard error. */
   say(...lines: Line[]): void
+  /** The command line with every command loaded, for a command that describes the others. */
+  wholeProgram(): Promise<Command>
 }
 
 /** What a command found, for scripts and for people. */

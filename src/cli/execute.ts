@@ -1,7 +1,7 @@
 import { constants } from 'node:os'
 import { codeOf, KithError, messageOf } from '../base/errors.js'
 import type { Work } from '../base/work.js'
-import type { CommandSpec, Listing, Report } from './command.js'
+import type { CommandSpec, Context, Listing, Report } from './command.js'
 import { type Line, printLines, render, toJson, write } from './output.js'
 import { ProgressBar } from './progress-bar.js'
 
@@ -20,7 +20,7 @@ const SYSTEM_ADVICE: Record<string, string> = {
 /** Runs one command, prints what comes of it, and returns the exit code. */
 export async function execute(
   spec: CommandSpec,
-  { home, json }: { home: string; json: boolean },
+  { home, json, wholeProgram }: Pick<Context, 'home' | 'json' | 'wholeProgram'>,
   options: object,
   args: string[],
 ): Promise<number> {
@@ -35,7 +35,7 @@ export async function execute(
     printLines(lines, json ? process.stderr : process.stdout)
   }
   try {
-    const outcome = await spec.run({ home, json, work, say }, options, args)
+    const outcome = await spec.run({ home, json, work, say, wholeProgram }, options, args)
     bar.clear()
     if (outcome === undefined) return 0
     return await ('items' in outcome ? printListing(outcome, json, bar) : printReport(outcome, json))

@@ -65,6 +65,7 @@ function addCommand(parent: Command, name: string, spec: CommandSpec | CommandGr
   command.action(async () => {
     const { home, json = false } = command.optsWithGlobals()
     const args = command.processedArgs.flat().filter((argument) => argument !== undefined)
-    process.exitCode = await execute(spec, { home: findHome(home), json }, command.opts(), args)
+    const given = { home: findHome(home), json, wholeProgram: () => buildProgram() }
+    process.exitCode = await execute(spec, given, command.opts(), args)
   })
 }
