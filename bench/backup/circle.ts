@@ -1,20 +1,18 @@
-import { type ChildProcess, spawn } from 'node:child_process'
-import { once } from 'node:events'
 import { mkdtempSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout } from 'node:timers/promises'
-import { fileURLToPath } from 'node:url'
+import { KITH_SCRIPT } from '../../dist/base/package-file.js'
 import { setConfig } from '../../dist/config/file.js'
 import { callDaemon } from '../../dist/control/client.js'
+import { DaemonProcess } from '../../dist/local/processes.js'
 import { initHome } from '../../dist/node/setup/init.js'
 import { type Cost, cpuSeconds, memoryBytes, remove, timed } from './processes.js'
 
-const MAIN = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url))
 const SETTINGS = { listen: '/ip4/127.0.0.1/tcp/0', mdns: false, schedule: 'off', offer: '1TB' }
 
 interface Member {
   readonly home: string
-  readonly child: ChildProcess
+  readonly daemon: DaemonProcess
   readonly pid: number
 }
 
@@ -48,8 +46,7 @@ export class Circle {
       }
       return await work(circle)
     } finally {
-      const running = circle.members.filter(({ child }) => child.exitCode === null && child.kill())
-      await Promise.all(running.map(({ child }) => once(child, 'close')))
+      await Promise.all(circle.members.map(({ daemon }) => daemon.end('SIGTERM')))
       await remove(circle.folder)
     }
   }
@@ -58,7 +55,7 @@ export class Circle {
   async kith(...args: string[]): Promise<Cost> {
     const daemons = () => this.members.reduce((sum, { pid }) => sum + cpuSeconds(pid), 0)
     const before = daemons()
-    const cost = await timed(process.execPath, [MAIN, ...args, '--home', this.members[0].home])
+    const cost = await timed(process.execPath, [KITH_SCRIPT, ...args, '--home', this.members[0].home])
     return {
       ...cost,
       cpuSeconds: cost.cpuSeconds + daemons() - before,
@@ -78,14 +75,9 @@ export class Circle {
   async #start(name: string, settings: object, env: Record<string, string>): Promise<string> {
     const home = join(this.folder, name)
     await initHome(home, { name, ...SETTINGS, ...settings })
-    // With a channel, a daemon says when it is up, and ends when this process does.
-    const child = spawn(process.execPath, [MAIN, 'daemon', '--home', home], {
-      stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
-      env: { ...process.env, ...env },
-    })
-    this.members.push({ home, child, pid: child.pid as number })
-    const [first] = await Promise.race([once(child, 'message'), once(child, 'close')])
-    if (first !== 'ready') throw new Error(`The daemon ${name} did not start.`)
+    const daemon = new DaemonProcess(home, { env })
+    this.members.push({ home, daemon, pid: daemon.child.pid as number })
+    await daemon.ready
     return home
   }
 }

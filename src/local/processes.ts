@@ -25,28 +25,50 @@ export async function runCommand(home: string, args: string[], input = ''): Prom
   }
 }
 
+export interface DaemonOptions {
+  /** The script of another build of kith. */
+  readonly main?: string
+  /** Added to this process's environment. */
+  readonly env?: Readonly<Record<string, string>>
+  /** How long a start or a stop may take before the daemon is killed. */
+  readonly patienceMs?: number
+  /** Gets all that the daemon logs. */
+  readonly onLog?: (lines: string) => void
+  /** Runs the command somewhere else. The child needs a pipe for standard error, and an IPC channel. */
+  readonly launch?: (command: string[], env?: Readonly<Record<string, string>>) => ChildProcess
+}
+
+function launchHere([program, ...args]: string[], env?: DaemonOptions['env']): ChildProcess {
+  // Detached, so that Ctrl-C reaches only the program that has to clean up.
+  return spawn(program, args, {
+    stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
+    detached: true,
+    env: { ...process.env, ...env },
+  })
+}
+
 /** A `kith daemon` child. It stops by itself when this process ends, however that happens. */
 export class DaemonProcess {
   readonly ready: Promise<void>
-  readonly #child: ChildProcess
+  readonly child: ChildProcess
   readonly #closed: Promise<void>
+  readonly #stopTimeoutMs: number
 
-  constructor(home: string) {
-    // Detached, so that Ctrl-C reaches only the program that has to clean up.
-    const child = spawn(process.execPath, [KITH_SCRIPT, 'daemon', '--home', home], {
-      stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
-      detached: true,
-    })
+  constructor(home: string, options: DaemonOptions = {}) {
+    const { main = KITH_SCRIPT, env, patienceMs, onLog, launch = launchHere } = options
+    const child = launch([process.execPath, main, 'daemon', '--home', home], env)
     let log = ''
     child.stderr?.setEncoding('utf8').on('data', (lines: string) => {
       log = (log + lines).slice(-KEPT_LOG_CHARACTERS)
+      onLog?.(lines)
     })
     child.on('error', (error) => {
       log += error.message
     })
-    this.#child = child
+    this.child = child
     this.#closed = new Promise((resolve) => child.on('close', () => resolve()))
-    const timer = setTimeout(() => child.kill('SIGKILL'), START_TIMEOUT_MS)
+    this.#stopTimeoutMs = patienceMs ?? STOP_TIMEOUT_MS
+    const timer = setTimeout(() => child.kill('SIGKILL'), patienceMs ?? START_TIMEOUT_MS)
     this.ready = new Promise<void>((resolve, reject) => {
       child.once('message', () => resolve())
       child.once('close', () =>
@@ -56,13 +78,15 @@ export class DaemonProcess {
   }
 
   get running(): boolean {
-    return this.#child.exitCode === null && this.#child.signalCode === null
+    return this.child.exitCode === null && this.child.signalCode === null
   }
 
-  async end(signal: 'SIGTERM' | 'SIGKILL'): Promise<void> {
-    const timer = setTimeout(() => this.#child.kill('SIGKILL'), STOP_TIMEOUT_MS)
-    this.#child.kill(signal)
+  /** Resolves with the exit code, or with null when a signal killed the daemon. */
+  async end(signal: NodeJS.Signals): Promise<number | null> {
+    const timer = setTimeout(() => this.child.kill('SIGKILL'), this.#stopTimeoutMs)
+    this.child.kill(signal)
     await this.#closed
     clearTimeout(timer)
+    return this.child.exitCode
   }
 }

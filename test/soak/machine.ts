@@ -6,12 +6,12 @@ import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import type { Calls } from '../../src/control/api.js'
 import { callDaemon } from '../../src/control/client.js'
+import { DaemonProcess } from '../../src/local/processes.js'
 import { initHome } from '../../src/node/setup/init.js'
 import { isDiskFull } from '../../src/storage/durable.js'
 import type { Host } from '../support/namespaces.js'
-import { withoutHanging } from './waiting.js'
+import { PATIENCE_MS, withoutHanging } from './waiting.js'
 
-const MAIN = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url))
 const PROBE = fileURLToPath(new URL('probe.cjs', import.meta.url))
 const DISK_BYTES = 96 * 2 ** 20
 
@@ -21,7 +21,7 @@ export class Machine {
   readonly home: string
   readonly store: string
   log = ''
-  #daemon: ReturnType<Host['spawn']> | undefined
+  #daemon: DaemonProcess | undefined
 
   /** `fail` ends the soak. */
   constructor(
@@ -41,33 +41,32 @@ export class Machine {
   }
 
   async start() {
-    const command = [process.execPath, '--expose-gc', '--require', PROBE, MAIN, 'daemon', '--home', this.home]
-    const daemon = this.host.spawn(command)
+    const daemon = new DaemonProcess(this.home, {
+      // The soak reports a hang before the daemon would be killed for it.
+      patienceMs: 2 * PATIENCE_MS,
+      launch: ([node, ...args]) => this.host.launch([node, '--expose-gc', '--require', PROBE, ...args]),
+      onLog: (lines) => {
+        this.log += lines
+        if (lines.includes('MaxListenersExceeded')) this.fail(new Error(`${this.name} leaks: ${lines}`))
+      },
+    })
     this.#daemon = daemon
-    daemon.on('close', (code, signal) => {
+    daemon.child.on('close', (code, signal) => {
       if (this.#daemon === daemon)
         this.fail(new Error(`${this.name} died by itself (${signal ?? code}):\n${this.log.slice(-1500)}`))
     })
-    const started = new Promise<void>((resolve) => {
-      daemon.stderr.setEncoding('utf8').on('data', (lines: string) => {
-        this.log += lines
-        if (lines.includes('"msg":"started"')) resolve()
-        if (lines.includes('MaxListenersExceeded')) this.fail(new Error(`${this.name} leaks: ${lines}`))
-      })
-    })
-    await withoutHanging(`The start of ${this.name}`, started)
+    await withoutHanging(`The start of ${this.name}`, daemon.ready)
   }
 
   async stop(signal: 'SIGTERM' | 'SIGKILL') {
     const daemon = this.#daemon
     this.#daemon = undefined
-    daemon.kill(signal)
-    const [code] = await withoutHanging(`The stop of ${this.name}`, once(daemon, 'close'))
+    const code = await withoutHanging(`The stop of ${this.name}`, daemon.end(signal))
     if (signal === 'SIGTERM' && code !== 0) throw new Error(`${this.name} exited with ${code} on SIGTERM.`)
   }
 
   signal(signal: NodeJS.Signals) {
-    this.#daemon.kill(signal)
+    this.#daemon.child.kill(signal)
   }
 
   call<Name extends keyof Calls>(name: Name, request = {} as Parameters<Calls[Name]>[0]) {
@@ -95,7 +94,7 @@ export class Machine {
 
   /** Memory is what a full collection leaves. The heap is without compiled code, which grows for a long time. */
   async resources() {
-    const daemon = this.#daemon
+    const daemon = this.#daemon.child
     this.signal('SIGUSR2')
     const [line] = await once(daemon.stdout, 'data')
     const { heapUsed, codeBytes, external, rss } = JSON.parse(line)

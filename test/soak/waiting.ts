@@ -2,7 +2,7 @@ import { setTimeout as delay } from 'node:timers/promises'
 import { messageOf } from '../../src/base/errors.js'
 
 /** It only catches a hang. It is above the daemon's longest pause between two attempts, five minutes. */
-const PATIENCE_MS = 400_000
+export const PATIENCE_MS = 400_000
 
 /** Repeats `check` until it stops throwing. */
 export async function until<T>(what: string, check: () => T | Promise<T>, limitMs = PATIENCE_MS): Promise<T> {

@@ -1,6 +1,4 @@
-import { spawn } from 'node:child_process'
 import { createHash, randomBytes } from 'node:crypto'
-import { once } from 'node:events'
 import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { dirname, join, relative } from 'node:path'
@@ -8,55 +6,59 @@ import { expect, onTestFinished, vi } from 'vitest'
 import { setConfig } from '../../src/config/file.js'
 import type { Calls } from '../../src/control/api.js'
 import { callDaemon } from '../../src/control/client.js'
+import { DaemonProcess } from '../../src/local/processes.js'
 import { initHome } from '../../src/node/setup/init.js'
 import { kith, MAIN } from './kith.js'
 
 export const LOOPBACK = '/ip4/127.0.0.1/tcp/0'
+/** Longer than any test, so that a daemon that hangs fails its test and is not quietly killed. */
+const PATIENCE_MS = 600_000
 
 /** Waits for a condition. The limit only catches a hang. */
 export function eventually<T>(check: () => T | Promise<T>) {
   return vi.waitFor(check, { timeout: 90_000, interval: 100 })
 }
 
+type Launch = Partial<Pick<Daemon, 'main' | 'env'>>
+
 /** A state folder, and the built `kith daemon` on it as a process of its own. */
 export class Daemon {
   recoveryKey = ''
   log = ''
-  #child: ReturnType<typeof spawn> | undefined
+  /** The script and the extra environment of its commands, and of the daemon from its next start. */
+  main: string
+  env: Record<string, string>
+  #process: DaemonProcess | undefined
 
   constructor(
     readonly name: string,
     readonly home: string,
-  ) {}
+    { main = MAIN, env = {} }: Launch = {},
+  ) {
+    this.main = main
+    this.env = env
+  }
 
   get store() {
     return join(this.home, 'store')
   }
 
   async start() {
-    const child = spawn(process.execPath, [MAIN, 'daemon', '--home', this.home], {
-      stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
-    })
-    this.#child = child
-    child.stderr?.setEncoding('utf8').on('data', (lines) => {
+    const onLog = (lines: string) => {
       this.log += lines
-    })
-    const [first] = await Promise.race([once(child, 'message'), once(child, 'close')])
-    if (first !== 'ready') throw new Error(`${this.name} did not start: ${this.log}`)
+    }
+    const { main, env } = this
+    this.#process = new DaemonProcess(this.home, { main, env, onLog, patienceMs: PATIENCE_MS })
+    await this.#process.ready
   }
 
   signal(signal: NodeJS.Signals) {
-    this.#child?.kill(signal)
+    this.#process?.child.kill(signal)
   }
 
   /** Resolves with the exit code. */
   async stop(signal: NodeJS.Signals = 'SIGTERM') {
-    const child = this.#child
-    if (child && child.exitCode === null && child.signalCode === null) {
-      child.kill(signal)
-      await once(child, 'close')
-    }
-    return child?.exitCode
+    return this.#process?.end(signal)
   }
 
   async destroy() {
@@ -70,7 +72,7 @@ export class Daemon {
   }
 
   kith(...args: string[]) {
-    return kith(this.home, args)
+    return kith(this.home, args, { main: this.main, env: this.env })
   }
 
   async set(changes: Record<string, unknown>) {
@@ -108,15 +110,15 @@ export class Daemons {
   }
 
   /** With no keys yet. */
-  blank(name: string) {
-    const daemon = new Daemon(name, join(this.folder, `home-${this.all.length}`))
+  blank(name: string, launch?: Launch) {
+    const daemon = new Daemon(name, join(this.folder, `home-${this.all.length}`), launch)
     this.all.push(daemon)
     return daemon
   }
 
   /** Running, and in no circle yet. */
-  async add(name: string, settings = {}) {
-    const daemon = this.blank(name)
+  async add(name: string, settings = {}, launch?: Launch) {
+    const daemon = this.blank(name, launch)
     const initial = { name, listen: LOOPBACK, mdns: false, schedule: 'off', offer: '1GB', ...settings }
     daemon.recoveryKey = (await initHome(daemon.home, initial)).recoveryKey
     await daemon.start()

@@ -1,18 +1,22 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { text } from 'node:stream/consumers'
-import { fileURLToPath } from 'node:url'
 import { onTestFinished } from 'vitest'
 import { silentLog } from '../../src/base/log.js'
+import { KITH_SCRIPT } from '../../src/base/package-file.js'
 import { createConfig } from '../../src/config/file.js'
 import { serveControl } from '../../src/control/server.js'
 import { scratchFolder } from './holders.js'
 
-export const MAIN = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url))
+export const MAIN = KITH_SCRIPT
 
 /** Runs the built command line, as a user would. `json` parses all of standard output. */
-export async function kith(home: string, args: string[], { input = '', env = {}, cwd = '/' } = {}) {
-  const child = spawn(process.execPath, [MAIN, ...args], {
+export async function kith(
+  home: string,
+  args: string[],
+  { input = '', env = {}, cwd = '/', main = MAIN } = {},
+) {
+  const child = spawn(process.execPath, [main, ...args], {
     cwd,
     env: { ...process.env, KITH_HOME: home, ...env },
   })

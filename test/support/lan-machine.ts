@@ -1,7 +1,6 @@
-import { once } from 'node:events'
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
-import { setTimeout as delay } from 'node:timers/promises'
+import { DaemonProcess } from '../../src/local/processes.js'
 import { MAIN } from './kith.js'
 import type { Host } from './namespaces.js'
 
@@ -9,7 +8,7 @@ const MAX_LOG_CHARACTERS = 100_000
 
 /** kith on a host in a namespace, used through its command line with every default. */
 export class LanMachine {
-  #daemon: ReturnType<Host['spawn']> | undefined
+  #daemon: DaemonProcess | undefined
   /** The end of what its daemons have logged. */
   log = ''
 
@@ -40,21 +39,15 @@ export class LanMachine {
 
   /** Resolves when the daemon answers. */
   async start(): Promise<void> {
-    const daemon = this.host.spawn([process.execPath, MAIN, 'daemon'])
-    this.#daemon = daemon
-    for (const stream of [daemon.stdout, daemon.stderr]) {
-      stream.on('data', (text) => {
-        this.log = (this.log + text).slice(-MAX_LOG_CHARACTERS)
-      })
+    const onLog = (lines: string) => {
+      this.log = (this.log + lines).slice(-MAX_LOG_CHARACTERS)
     }
-    while (!existsSync(join(this.home, 'control.sock')) || !(await this.kith(['status'], [0, 1])).peerId) {
-      if (daemon.exitCode !== null || daemon.signalCode) throw new Error(`The daemon ended:\n${this.log}`)
-      await delay(200)
-    }
+    this.#daemon = new DaemonProcess(this.home, { launch: this.host.launch, onLog })
+    await this.#daemon.ready
   }
 
   async stop(signal: NodeJS.Signals = 'SIGTERM'): Promise<void> {
-    if (this.#daemon?.kill(signal)) await once(this.#daemon, 'exit')
+    await this.#daemon?.end(signal)
   }
 
   async join(inviter: LanMachine): Promise<void> {

@@ -53,14 +53,18 @@ export class Host {
   }
 
   /** Each wrapper replaces itself with the next, so the child is the command. It dies with this process. */
-  spawn(command: string[], environment: Record<string, string> = {}) {
+  spawn(command: string[], environment: Record<string, string> = {}, channel: 'ipc' | 'ignore' = 'ignore') {
     const named = ['unshare', '--uts', 'sh', '-c', 'hostname "$0" && exec "$@"', this.name]
     const args = ['netns', 'exec', this.namespace, 'setpriv', '--pdeathsig', 'KILL', ...named, ...command]
     const env = { PATH: process.env.PATH, HOME: this.folder, ...environment }
-    const child = spawn('ip', args, { cwd: this.folder, env, stdio: ['ignore', 'pipe', 'pipe'] })
+    const child = spawn('ip', args, { cwd: this.folder, env, stdio: ['ignore', 'pipe', 'pipe', channel] })
     this.#children.add(child)
     return child.on('close', () => this.#children.delete(child))
   }
+
+  /** The `launch` of a DaemonProcess that runs here. */
+  launch = (command: string[], environment?: Record<string, string>) =>
+    this.spawn(command, environment, 'ipc')
 
   async run(command: string[], environment?: Record<string, string>) {
     const child = this.spawn(command, environment)
