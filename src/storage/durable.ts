@@ -1,19 +1,28 @@
-import { mkdir, open, rename } from 'node:fs/promises'
+import { mkdir, open, rename, rm } from 'node:fs/promises'
 import { dirname } from 'node:path'
 import { codeOf, KithError } from '../base/errors.js'
 
-/** After a crash the file is whole, old or new. Only its user can read it. One writer a path at a time. */
+/**
+ * After a crash the file is whole, old or new. Only its user can read it. One writer a path at a time. A full or
+ * read-only disk fails as `explainDiskError` says.
+ */
 export async function writeAtomic(path: string, content: string | Uint8Array): Promise<void> {
   const draft = `${path}.tmp`
-  const file = await open(draft, 'w', 0o600)
   try {
-    await file.writeFile(content)
-    await file.sync()
-  } finally {
-    await file.close()
+    const file = await open(draft, 'w', 0o600)
+    try {
+      await file.writeFile(content)
+      await file.sync()
+    } finally {
+      await file.close()
+    }
+    await rename(draft, path)
+    await syncFolder(dirname(path))
+  } catch (error) {
+    // The first failure is the one to tell.
+    await rm(draft, { force: true }).catch(() => {})
+    throw explainDiskError(error, path)
   }
-  await rename(draft, path)
-  await syncFolder(dirname(path))
 }
 
 export async function syncFolder(path: string): Promise<void> {
@@ -27,9 +36,30 @@ export async function syncFolder(path: string): Promise<void> {
 
 /** Makes a folder and its missing parents so that they survive a crash. Only its user can enter it. */
 export async function makeFolder(path: string): Promise<void> {
-  const first = await mkdir(path, { recursive: true, mode: 0o700 })
-  if (first === undefined) return
-  for (let made = path; made.length >= first.length; made = dirname(made)) await syncFolder(dirname(made))
+  try {
+    for (const made of await makeMissing(path)) await syncFolder(dirname(made))
+  } catch (error) {
+    throw explainDiskError(error, path)
+  }
+}
+
+/**
+ * Makes a folder and its missing parents below `top`, and returns those that it made. Node's recursive `mkdir` will
+ * not do, because it reports a full or read-only disk as ENOENT.
+ */
+export async function makeMissing(path: string, top?: string): Promise<string[]> {
+  const make = (): Promise<string[]> =>
+    mkdir(path, { mode: 0o700 }).then(
+      () => [path],
+      (error) => (codeOf(error) === 'EEXIST' ? [] : Promise.reject(error)),
+    )
+  try {
+    return await make()
+  } catch (error) {
+    const parent = dirname(path)
+    if (codeOf(error) !== 'ENOENT' || parent === top || parent === path) throw error
+    return [...(await makeMissing(parent, top)), ...(await make())]
+  }
 }
 
 export function isDiskFull(error: unknown): boolean {

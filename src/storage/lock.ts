@@ -1,6 +1,7 @@
 import { closeSync, openSync } from 'node:fs'
 import { constants } from 'node:os'
 import koffi from 'koffi'
+import { explainDiskError } from './durable.js'
 
 const EXCLUSIVE = 2
 const NO_WAIT = 4
@@ -13,10 +14,18 @@ let flock: ((descriptor: number, operation: number) => number) | undefined
  */
 export function tryLock(path: string): (() => void) | undefined {
   flock ??= koffi.load(null).func('int flock(int, int)')
-  const descriptor = openSync(path, 'a', 0o600)
+  const descriptor = openLockFile(path)
   if (flock(descriptor, EXCLUSIVE | NO_WAIT) === 0) return () => closeSync(descriptor)
   const errno = koffi.errno()
   closeSync(descriptor)
   if (errno === constants.errno.EWOULDBLOCK) return undefined
   throw new Error(`Cannot lock ${path} (error ${errno}). Keep it on a local file system.`)
+}
+
+function openLockFile(path: string): number {
+  try {
+    return openSync(path, 'a', 0o600)
+  } catch (error) {
+    throw explainDiskError(error, path)
+  }
 }

@@ -18,7 +18,7 @@ const KEPT_SNAPSHOTS = 5
 const EXCUSES = new Set([
   ...['no-daemon', 'daemon-stopped', 'daemon-stuck', 'cancelled', 'stopping'],
   ...['no-neighbours', 'no-holders', 'missing-blob', 'copies-lost', 'cannot-prune'],
-  ...['no-space', 'catalog-unwritable', 'ENOSPC'],
+  ...['no-space', 'catalog-unwritable', 'disk-full', 'ENOSPC'],
 ])
 
 /** Someone who changes files and uses kith on one machine. It emits `command` as each command starts. */
