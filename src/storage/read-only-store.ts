@@ -1,7 +1,8 @@
 import { join } from 'node:path'
 import { KithError } from '../base/errors.js'
 import { clip, noSuchBlob, piecesOf } from './store/blob-io.js'
-import { type BlobFile, filesOf, keyOf, markerFile, ownersIn, pathOf } from './store/layout.js'
+import { isForbidden, isUnreadable } from './store/faults.js'
+import { type BlobFile, filesOf, infoOf, keyOf, markerFile, ownersIn, pathOf } from './store/layout.js'
 import type { Store } from './store.js'
 
 /**
@@ -13,26 +14,27 @@ export async function openReadOnlyStore(
   owner: string,
 ): Promise<Pick<Store, 'put' | 'read' | 'list' | 'release' | 'revive'>> {
   const root = await findRoot(path)
-  // Only to refuse a newer layout. The blobs are of use without the marker.
-  await markerFile(root).readIfSound()
   const files = new Map<string, BlobFile>()
-  for await (const found of filesOf(root, owner)) {
+  let forbidden: unknown
+  const onUnreadable = (_: string, error: unknown): void => {
+    if (isForbidden(error)) forbidden ??= error
+  }
+  for await (const found of filesOf(root, owner, { onUnreadable })) {
     for (const file of found) if (!files.has(keyOf(owner, file))) files.set(keyOf(owner, file), file)
   }
+  // Another user's store must not pass for an empty one.
+  if (files.size === 0 && forbidden) throw forbidden
   const refuse = (): Promise<never> =>
     Promise.reject(new KithError('read-only', `${root} is open for reading only.`))
   return {
     async read(_, blob, range) {
       const file = files.get(keyOf(owner, blob))
       if (!file) throw noSuchBlob(blob)
-      const part = clip(range, file.sizeBytes)
+      const part = clip(range, file)
       return { length: part.length, body: piecesOf(() => pathOf(root, file), part) }
     },
     async *list() {
-      for (const { kind, id, sizeBytes, releasedAtMs, damaged } of files.values()) {
-        const wait = releasedAtMs !== undefined && { keptForMs: 0 }
-        yield { kind, id, sizeBytes, ...wait, ...(damaged && { damaged }) }
-      }
+      for (const file of files.values()) yield infoOf(file, 0)
     },
     put: refuse,
     release: refuse,
@@ -42,10 +44,20 @@ export async function openReadOnlyStore(
 
 async function findRoot(path: string): Promise<string> {
   for (const root of [path, join(path, 'store')]) {
-    if ((await ownersIn(root)).length > 0 || (await markerFile(root).readIfSound())) return root
+    if ((await hasMarker(root)) || (await ownersIn(root)).length > 0) return root
   }
   throw new KithError(
     'not-a-store',
     `${path} is not a kith store. Give the folder that holds kith-store.json.`,
   )
+}
+
+/** Refuses a newer layout. The blobs are of use without the marker, so one that cannot be read will do. */
+async function hasMarker(root: string): Promise<boolean> {
+  try {
+    return (await markerFile(root).readIfSound()) !== undefined
+  } catch (error) {
+    if (!isUnreadable(error)) throw error
+    return true
+  }
 }

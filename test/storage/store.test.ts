@@ -4,40 +4,12 @@ import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'no
 import { join } from 'node:path'
 import { buffer } from 'node:stream/consumers'
 import { describe, expect, test } from 'vitest'
-import { silentLog } from '../../src/base/log.js'
-import { openStore } from '../../src/storage/open-store.js'
-import type { Store } from '../../src/storage/store.js'
 import { blobOf, DAY_MS, flipByte, OWNER, scratchFolder, work } from '../support/holders.js'
-import { ManualClock } from '../support/manual-clock.js'
+import { bodyOf, listed, OTHER, put, storeSite } from './setting.js'
 
-const OTHER = 'b2'.repeat(32)
-
-async function setUp(offerBytes = 10_000) {
-  const folder = scratchFolder()
-  const path = join(folder, 'store')
-  const memoPath = join(folder, 'memo.json')
-  const clock = new ManualClock().skipSleeps()
-  const warnings: string[] = []
-  const log = { ...silentLog, warn: (_: unknown, message: string) => warnings.push(message) }
-  const open = () =>
-    openStore({ path, memoPath, offerBytes: () => offerBytes, deleteAfterMs: () => 14 * DAY_MS, clock, log })
-  const fileOf = ({ id }: { id: string }) => join(path, 'owners', OWNER, 'pack', id.slice(0, 2), id)
-  return { folder, path, memoPath, clock, warnings, open, fileOf, store: await open() }
-}
-
-async function* bodyOf(...pieces: (Uint8Array | Promise<Uint8Array>)[]) {
-  for (const piece of pieces) yield await piece
-}
-
-async function put(store: Store, bytes: Uint8Array = randomBytes(1000), owner = OWNER) {
-  await store.put(owner, blobOf(bytes), bodyOf(bytes))
-  return { blob: blobOf(bytes), bytes }
-}
-
-async function listed(store: Store, owner = OWNER) {
-  const blobs = []
-  for await (const blob of store.list(owner)) blobs.push(blob)
-  return blobs
+async function setUp(offerBytes?: number) {
+  const site = storeSite(offerBytes)
+  return { ...site, store: await site.open() }
 }
 
 test('a blob is a plain file under its hash, and is read whole or in part', async () => {

@@ -1,9 +1,10 @@
-import { access, constants, stat, statfs } from 'node:fs/promises'
+import { access, constants, stat } from 'node:fs/promises'
 import { codeOf } from '../../base/errors.js'
 import { counted } from '../../base/text.js'
 import { formatSize } from '../../base/units.js'
 import type { Config } from '../../config/config.js'
 import { inHome } from '../../config/home.js'
+import { spaceAt } from '../../storage/store/space.js'
 import { type Finding, ok, orElse, problem, warning } from './finding.js'
 
 /** The catalog needs room to grow. */
@@ -12,13 +13,13 @@ const MIN_HOME_FREE_BYTES = 100e6
 const IN_MEMORY = [0x01021994, 0x858458f6]
 
 export async function checkHome(home: string): Promise<Finding[]> {
-  const { bavail, bsize } = await statfs(home)
-  const free = formatSize(bavail * bsize)
+  const { freeBytes } = await spaceAt(home)
+  const free = formatSize(freeBytes)
   const keys = inHome(home, 'keys')
   const keysMode = (await stat(keys).catch(() => undefined))?.mode ?? 0
   return orElse(
     [
-      bavail * bsize < MIN_HOME_FREE_BYTES &&
+      freeBytes < MIN_HOME_FREE_BYTES &&
         problem('home-full', `The disk of ${home} has only ${free} free. Make room for the catalog.`),
       (keysMode & 0o077) !== 0 &&
         problem('keys-exposed', `Other users have access to ${keys}. Run \`chmod 600\` on it.`),
@@ -33,22 +34,21 @@ export async function checkStore(
   usedBytes: number | undefined,
 ): Promise<Finding[]> {
   if (offerBytes === 0) return [ok('store', 'This machine offers no space.')]
-  const refusal = await access(store, constants.W_OK).catch(codeOf)
-  if (refusal === 'ENOENT') {
+  const space = await access(store, constants.W_OK)
+    .then(() => spaceAt(store))
+    .catch((error) => codeOf(error) ?? 'an unknown error')
+  if (space === 'ENOENT') {
     const advice =
       'If it is on a disk of its own, mount that. A new store is made when the daemon first starts.'
     return [warning('store-missing', `The store ${store} does not exist. ${advice}`)]
   }
-  if (refusal) {
+  if (typeof space === 'string') {
     return [
-      problem(
-        'store-unwritable',
-        `The store ${store} cannot be written (${refusal}). Check its owner and disk.`,
-      ),
+      problem('store-unwritable', `The store ${store} cannot be written (${space}). ${remedyFor(space)}`),
     ]
   }
-  const { bavail, bsize, type } = await statfs(store)
-  const [free, offer] = [formatSize(bavail * bsize), formatSize(offerBytes)]
+  const { freeBytes, type } = space
+  const [free, offer] = [formatSize(freeBytes), formatSize(offerBytes)]
   return orElse(
     [
       process.platform === 'linux' &&
@@ -58,7 +58,7 @@ export async function checkStore(
           `The store ${store} is in memory, and a restart loses it. Move it to a disk.`,
         ),
       usedBytes !== undefined &&
-        bavail * bsize + usedBytes < offerBytes &&
+        freeBytes + usedBytes < offerBytes &&
         warning(
           'offer-too-large',
           `This machine offers ${offer}, but the store's disk has only ${free} free. Make room, or lower \`offer\`.`,
@@ -66,6 +66,12 @@ export async function checkStore(
     ],
     ok('store', `The store ${store} has ${free} free, for an offer of ${offer}.`),
   )
+}
+
+function remedyFor(refusal: string): string {
+  if (refusal === 'EROFS') return 'Its disk is read-only: check it for errors, and mount it for writing.'
+  if (refusal === 'EACCES' || refusal === 'EPERM') return 'Give this user access to it.'
+  return 'Check its disk, and mount it again.'
 }
 
 export async function checkPaths({ paths }: Config): Promise<Finding[]> {

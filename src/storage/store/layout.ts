@@ -1,14 +1,17 @@
-import { readdir, stat } from 'node:fs/promises'
+import { open, readdir, stat } from 'node:fs/promises'
 import { join } from 'node:path'
 import { z } from 'zod'
 import { KithError } from '../../base/errors.js'
 import { BLOB_KINDS, type BlobInfo, type BlobRef, isBlobRef, isId } from '../blob.js'
 import { ifPresent } from '../durable.js'
 import { RecordFile } from '../record-file.js'
+import { ignoreUnreadable, isUnreadable } from './faults.js'
 
 /** A blob's file. Its name carries its whole state, so that one rename changes it. */
 export interface BlobFile extends BlobInfo {
   readonly owner: string
+  /** The disk cannot even tell its size, so `sizeBytes` may be 0. Its name does not say so. */
+  readonly unreadable?: boolean
   /** The store's age when the owner released it. */
   readonly releasedAtMs?: number
 }
@@ -18,7 +21,18 @@ export interface Marker {
   readonly ageMs: number
   /** The key of the last blob that was scrubbed. */
   readonly scrubbed: string
+  /** The members that have used the folder as their store, the earliest first. */
+  readonly claims?: readonly string[]
 }
+
+/** Hears of a folder that is passed over because it cannot be read. */
+export type OnUnreadable = (folder: string, error: unknown) => void
+
+const MARKER = z.object({
+  ageMs: z.int().nonnegative(),
+  scrubbed: z.string(),
+  claims: z.array(z.string()).optional(),
+})
 
 const FILE_NAME = /^([0-9a-f]{64})(\.damaged)?(?:\.released-(\d{1,15}))?$/
 
@@ -27,7 +41,7 @@ export function markerPath(root: string): string {
 }
 
 export function markerFile(root: string): RecordFile<Marker> {
-  return new RecordFile(markerPath(root), z.object({ ageMs: z.int().nonnegative(), scrubbed: z.string() }))
+  return new RecordFile(markerPath(root), MARKER)
 }
 
 /** Names a blob within a store. Keys sort in the order in which `filesOf` finds them. */
@@ -42,32 +56,65 @@ export function pathOf(root: string, file: Omit<BlobFile, 'sizeBytes'>): string 
   return join(root, 'owners', file.owner, file.kind, file.id.slice(0, 2), file.id + damaged + released)
 }
 
-export async function ownersIn(root: string): Promise<string[]> {
-  return (await namesIn(join(root, 'owners'))).filter(isId)
+/** A file as a listing shows it. */
+export function infoOf(file: BlobFile, keptForMs: number): BlobInfo {
+  const { kind, id, sizeBytes } = file
+  const wait = file.releasedAtMs !== undefined && { keptForMs }
+  return { kind, id, sizeBytes, ...wait, ...((file.damaged || file.unreadable) && { damaged: true }) }
+}
+
+/** Undefined when there is no such file. */
+export async function sizeOf(path: string): Promise<Pick<BlobFile, 'sizeBytes' | 'unreadable'> | undefined> {
+  try {
+    const found = await ifPresent(stat(path))
+    return found?.isFile() ? { sizeBytes: found.size, unreadable: false } : undefined
+  } catch (error) {
+    if (!isUnreadable(error)) throw error
+  }
+  // A share or a failing disk may answer by a descriptor what it did not answer by name.
+  const file = await ifPresent(open(path, 'r')).catch(ignoreUnreadable)
+  const found = await file?.stat().catch(() => undefined)
+  await file?.close().catch(ignoreUnreadable)
+  return { sizeBytes: found?.size ?? 0, unreadable: !found }
+}
+
+export async function ownersIn(root: string, onUnreadable?: OnUnreadable): Promise<string[]> {
+  return (await namesIn(join(root, 'owners'), onUnreadable)).filter(isId)
 }
 
 /** One folder's files at a time, those with a key above `after`. Anything that kith did not name is passed over. */
-export async function* filesOf(root: string, owner: string, after = ''): AsyncGenerator<BlobFile[]> {
+export async function* filesOf(
+  root: string,
+  owner: string,
+  { after = '', onUnreadable }: { after?: string; onUnreadable?: OnUnreadable } = {},
+): AsyncGenerator<BlobFile[]> {
   if (!isId(owner)) throw new KithError('bad-blob', 'That is not the name of an owner.')
   for (const kind of BLOB_KINDS) {
     const top = join(root, 'owners', owner, kind)
-    for (const prefix of await namesIn(top)) {
+    for (const prefix of await namesIn(top, onUnreadable)) {
       if (!/^[0-9a-f]{2}$/.test(prefix)) continue
       if (keyOf(owner, { kind, id: prefix.padEnd(64, 'f') }) <= after) continue
       const describe = async (name: string): Promise<BlobFile[]> => {
         const [, id, damaged, released] = FILE_NAME.exec(name) ?? []
         if (!id?.startsWith(prefix) || keyOf(owner, { kind, id }) <= after) return []
-        const found = await ifPresent(stat(join(top, prefix, name)))
-        if (!found?.isFile()) return []
+        const found = await sizeOf(join(top, prefix, name))
+        if (!found) return []
         const releasedAtMs = released === undefined ? undefined : Number(released)
-        return [{ owner, kind, id, sizeBytes: found.size, damaged: damaged !== undefined, releasedAtMs }]
+        return [{ owner, kind, id, ...found, damaged: damaged !== undefined, releasedAtMs }]
       }
-      const files = (await Promise.all((await namesIn(join(top, prefix))).map(describe))).flat()
+      const names = await namesIn(join(top, prefix), onUnreadable)
+      const files = (await Promise.all(names.map(describe))).flat()
       if (files.length > 0) yield files
     }
   }
 }
 
-async function namesIn(folder: string): Promise<string[]> {
-  return ((await ifPresent(readdir(folder))) ?? []).sort()
+async function namesIn(folder: string, onUnreadable?: OnUnreadable): Promise<string[]> {
+  try {
+    return ((await ifPresent(readdir(folder))) ?? []).sort()
+  } catch (error) {
+    if (!isUnreadable(error)) throw error
+    onUnreadable?.(folder, error)
+    return []
+  }
 }

@@ -1,15 +1,25 @@
+import type { StatsFs } from 'node:fs'
 import { statfs } from 'node:fs/promises'
 import { KithError } from '../../base/errors.js'
 import { formatSize } from '../../base/units.js'
 import type { StoreUsage } from '../store.js'
-import type { Tally } from './shelves.js'
+import type { Tally } from './tally.js'
 
 const MAX_RESERVE_BYTES = 256 * 2 ** 20
 
+/** A file system counts in fragments, and only newer versions of Node tell their size. It is mostly `bsize`. */
+export async function spaceAt(
+  path: string,
+): Promise<{ freeBytes: number; totalBytes: number; type: number }> {
+  const stats: StatsFs & { frsize?: number } = await statfs(path)
+  const unitBytes = stats.frsize || stats.bsize
+  return { freeBytes: stats.bavail * unitBytes, totalBytes: stats.blocks * unitBytes, type: stats.type }
+}
+
 /** What the disk can take while leaving a little for its machine: 2%, and at most 256 MiB. */
 export async function freeBytesAt(path: string): Promise<number> {
-  const { bavail, blocks, bsize } = await statfs(path)
-  return Math.max(0, bavail * bsize - Math.min(MAX_RESERVE_BYTES, Math.ceil((blocks * bsize) / 50)))
+  const { freeBytes, totalBytes } = await spaceAt(path)
+  return Math.max(0, freeBytes - Math.min(MAX_RESERVE_BYTES, Math.ceil(totalBytes / 50)))
 }
 
 export function usageOf(
@@ -31,6 +41,13 @@ export function usageOf(
 
 export function diskFull(): KithError {
   return new KithError('no-space', "The holder's disk is full. Free some space on that machine.")
+}
+
+export function roomReserved(): KithError {
+  return new KithError(
+    'no-space',
+    "The holder's free space is set aside for another machine's backup. Try again later, or make room on that holder.",
+  )
 }
 
 export function offerFull(offerBytes: number, releasedBytes: number): KithError {
