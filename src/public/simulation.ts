@@ -35,6 +35,8 @@ export interface ShortOwner {
   missing: number
   /** Too few neighbours offer space; or their space is taken; or it is whole and larger than their offers. */
   cause: 'neighbours' | 'space' | 'size'
+  /** With every backup split there is room for all its copies, and no owner has to give one up. */
+  splitFits: boolean
 }
 
 /** Amounts are in the unit of the input. */

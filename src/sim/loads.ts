@@ -14,6 +14,23 @@ export function usableHolders({ nodes, neighbours }: Network, owner: number): nu
   return neighbours[owner].filter((holder) => nodes[holder].capacity > 0)
 }
 
+/** The nodes of each connected part. */
+export function* components({ neighbours }: Network): Generator<number[]> {
+  const seen = new Uint8Array(neighbours.length)
+  for (let first = 0; first < neighbours.length; first++) {
+    if (seen[first]) continue
+    seen[first] = 1
+    const members = [first]
+    for (const node of members) {
+      for (const other of neighbours[node]) {
+        if (!seen[other]) members.push(other)
+        seen[other] = 1
+      }
+    }
+    yield members
+  }
+}
+
 export function hasOffers({ nodes }: Network): boolean {
   return nodes.some(({ capacity }) => capacity > 0 && capacity < Infinity)
 }

@@ -1,9 +1,10 @@
 import type { ShortOwner, SimulationResult } from '../public/simulation.js'
 import { ALGORITHMS } from './algorithms.js'
 import { copiesOf, hasOffers, largest, loadsOf, movedBetween, sum, usableHolders, weightOf } from './loads.js'
-import type { Network, Outcome } from './network.js'
+import type { Network, Outcome, Placement } from './network.js'
 import type { Scenario } from './scenario.js'
 import { fillLowerBound, loadLowerBound } from './yardsticks/lower-bound.js'
+import { fittingIfSplit } from './yardsticks/split.js'
 
 export function resultOf(
   scenario: Scenario,
@@ -22,12 +23,6 @@ export function resultOf(
       ? [[id, Object.fromEntries(byHolder.map(([holder, share]) => [nodes[holder].id, share]))]]
       : []
   })
-  const short = nodes.flatMap(({ id, size }, owner) => {
-    const missing = size * replicas - sum([...placement[owner].values()])
-    return missing > 0
-      ? [{ id, copies: copies[owner], missing, cause: causeOf(network, owner, copies[owner]) }]
-      : []
-  })
   const notes = [...scenario.notes, ...remarks]
   if (ALGORITHMS[algorithm].paperModel && nodes.some(({ split }) => split)) {
     notes.push(`${algorithm} places every backup whole.`)
@@ -43,7 +38,7 @@ export function resultOf(
     norm2: Math.sqrt(sum(loads.map((load) => load * load))),
     ...cost,
     ...(previous && { moved: movedBetween(previous, placement) }),
-    short,
+    short: shortOwners(scenario, placement, copies),
     overfull,
     notes,
   }
@@ -68,6 +63,18 @@ function withoutLimits(network: Network): Network {
     ...network,
     nodes: network.nodes.map((node) => ({ ...node, capacity: node.capacity && Infinity })),
   }
+}
+
+function shortOwners({ network, replicas }: Scenario, placement: Placement, copies: number[]): ShortOwner[] {
+  const short = network.nodes.flatMap(({ id, size }, owner) => {
+    const missing = size * replicas - sum([...placement[owner].values()])
+    return missing > 0
+      ? [{ owner, id, copies: copies[owner], missing, cause: causeOf(network, owner, copies[owner]) }]
+      : []
+  })
+  const lacksRoom = short.some(({ cause }) => cause !== 'neighbours')
+  const fitting = lacksRoom ? fittingIfSplit(network, replicas) : new Set()
+  return short.map(({ owner, ...facts }) => ({ ...facts, splitFits: fitting.has(owner) }))
 }
 
 function causeOf(network: Network, owner: number, copies: number): ShortOwner['cause'] {

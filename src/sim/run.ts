@@ -1,8 +1,9 @@
 import { censusOf, mergeCensus } from '../protocol/census.js'
 import type { Decision, Machine, NodeProgram, Rounds, View } from '../protocol/program.js'
 import { seededRandom } from '../protocol/random.js'
+import { components } from './loads.js'
 import { type Cost, runInLockstep } from './lockstep.js'
-import type { Network, Outcome, Problem } from './network.js'
+import type { Outcome, Problem } from './network.js'
 
 export interface RunOptions {
   /** What a daemon knows and a network file does not, such as a node's own `replicas` or its `fixedLoad`. */
@@ -72,20 +73,4 @@ export function runNodes<Result>(
     run.maxMessageBits = Math.max(run.maxMessageBits, cost.maxMessageBits)
   }
   return run
-}
-
-function* components({ neighbours }: Network): Generator<number[]> {
-  const seen = new Uint8Array(neighbours.length)
-  for (let first = 0; first < neighbours.length; first++) {
-    if (seen[first]) continue
-    seen[first] = 1
-    const members = [first]
-    for (const node of members) {
-      for (const other of neighbours[node]) {
-        if (!seen[other]) members.push(other)
-        seen[other] = 1
-      }
-    }
-    yield members
-  }
 }

@@ -24,11 +24,11 @@ const office = {
 }
 writeFileSync(join(folder, 'office.json'), JSON.stringify(office))
 
-test('says who is short and by how much, names split, and exits with 0', async () => {
+test('says who is short and by how much, and exits with 0', async () => {
   const { code, stdout } = await run('office.json')
   expect(code).toBe(0)
   expect(stdout).toMatch(/Max load +910\n/)
-  expect(stdout).toMatch(/use --split\.\n {2}video\\x1b\[2J: 1 of 2 copies, short by 900\n/)
+  expect(stdout).toMatch(/Raise their offers\.\n {2}video\\x1b\[2J: 1 of 2 copies, short by 900\n/)
 })
 
 test('prints the JSON of the library, and takes it back as PowerShell saves it', async () => {

@@ -47,13 +47,15 @@ test('level with two replicas is the default, and one is where only one applies'
 
 test('a backup larger than every offer is short until it is split', async () => {
   const network = star({ size: 90 }, [60, 60, 60])
-  expect((await simulate(network)).short).toEqual([{ id: 'a', copies: 0, missing: 180, cause: 'size' }])
+  expect((await simulate(network)).short).toEqual([
+    { id: 'a', copies: 0, missing: 180, cause: 'size', splitFits: true },
+  ])
   expect(await simulate(network, { split: true })).toMatchObject({
     placement: { a: { h0: 60, h1: 60, h2: 60 } },
     short: [],
   })
   expect((await simulate(star({ size: 90, split: true }, [60, 60]))).short).toEqual([
-    { id: 'a', copies: 1, missing: 90, cause: 'space' },
+    { id: 'a', copies: 1, missing: 90, cause: 'space', splitFits: false },
   ])
 })
 

@@ -79,16 +79,19 @@ export interface Finding {
   readonly details: string[]
 }
 
-const CAUSES: Record<ShortOwner['cause'], string> = {
-  size: 'a whole copy is larger than any other neighbour offers. Set "split" on the node, or use --split',
-  space: 'the neighbours have no room left. Raise their offers; for a whole backup, "split" may also help',
+const ADVICE: Record<ShortOwner['cause'] | 'whole', string> = {
+  whole: 'no room was found for whole backups, but split ones would fit. Use --split',
+  size: 'a whole copy is larger than any other neighbour offers. Raise their offers',
+  space: 'the neighbours have no room left. Raise their offers',
   neighbours: 'too few neighbours offer space. Add links or offers, or ask for fewer replicas',
 }
 
 /** Who is short and by how much, and who is over its offer. Users' ids are in these as they were given. */
 export function findingsOf({ algorithm, replicas, short, overfull }: SimulationResult): Finding[] {
-  const findings = Object.entries(CAUSES).map(([cause, advice]) => {
-    const owners = short.filter((owner) => owner.cause === cause).sort((a, b) => a.copies - b.copies)
+  const findings = Object.entries(ADVICE).map(([kind, advice]) => {
+    const owners = short
+      .filter((owner) => (owner.splitFits ? 'whole' : owner.cause) === kind)
+      .sort((a, b) => a.copies - b.copies)
     const missing = formatAmount(sum(owners.map((owner) => owner.missing)))
     return {
       summary: `${counted(owners.length, 'owner')} short, by ${missing} in all: ${advice}.`,
