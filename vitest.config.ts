@@ -1,12 +1,13 @@
 import { defineConfig } from 'vitest/config'
 
-/** These need root, a browser or several minutes, and run only as `vitest run --mode NAME`. */
-const APART = ['lan', 'browser', 'scenarios']
+/** These need root, a browser, git's history or several minutes, and run only as `vitest run --mode NAME`. */
+const APART = ['lan', 'browser', 'scenarios', 'compat']
 
 export default defineConfig(({ mode }) => ({
   test: {
     include: [APART.includes(mode) ? `test/${mode}/*.test.ts` : 'test/**/*.test.ts'],
     exclude: APART.filter((name) => name !== mode).map((name) => `test/${name}/**`),
+    globalSetup: mode === 'compat' ? ['test/compat/release-1.ts'] : [],
     // Limits that only catch a hang: no test measures time.
     testTimeout: APART.includes(mode) ? 300_000 : 120_000,
     hookTimeout: 120_000,
