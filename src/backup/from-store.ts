@@ -7,15 +7,19 @@ import { silentLog } from '../base/log.js'
 import type { Work } from '../base/work.js'
 import { openReadOnlyStore } from '../storage/read-only-store.js'
 import { summarize } from './format/snapshot.js'
-import { withDeleted } from './history/deleted.js'
 import type { Neighbour, Neighbourhood } from './holder.js'
+import { isSealedWith } from './holders/genuine.js'
 import { isWanted, Ledger } from './holders/ledger.js'
+import { ReplicaSet } from './holders/replica-set.js'
+import { HolderRequests } from './holders/requests.js'
 import type { DataKeys } from './keys.js'
 import { localHolder } from './local-holder.js'
+import { Manifest } from './manifest/manifest.js'
 import { findSnapshot } from './repository/find-snapshot.js'
 import type { Repository } from './repository/repository.js'
 import { restore } from './restore/restore.js'
-import { holdingsOf } from './safety/context.js'
+import { inWiderRepository } from './safety/released.js'
+import { absenceWarnings } from './vault/restore-warnings.js'
 import type { RestoreRequest, RestoreResult, Snapshot } from './vault.js'
 
 export interface StoreSource {
@@ -35,8 +39,9 @@ export function restoreFromStores(
     const all = repository.snapshots()
     const live = all.filter((snapshot) => !isDeleted(snapshot))
     const wantsLatest = request.snapshot.trim().toLowerCase() === 'latest'
-    const { id: snapshot } = findSnapshot(wantsLatest && live.length > 0 ? live : all, request.snapshot)
-    const result = await restore(repository, { ...request, snapshot }, work)
+    const snapshot = findSnapshot(wantsLatest && live.length > 0 ? live : all, request.snapshot)
+    const restored = await restore(repository, { ...request, snapshot: snapshot.id }, work)
+    const result = { ...restored, warnings: absenceWarnings(snapshot, live, request.path) }
     const unread = repository.replicas
       .list('snapshot')
       .find((blob) => !isDeleted(blob) && !all.some(({ id }) => id === blob.id))
@@ -53,7 +58,9 @@ export function snapshotsInStores(
   work: Work,
 ): Promise<(Snapshot & { deleted: boolean })[]> {
   return withStores(source, work, async (repository, isDeleted) =>
-    repository.snapshots().map((snapshot) => ({ ...summarize(snapshot), deleted: isDeleted(snapshot) })),
+    repository
+      .snapshots()
+      .map((snapshot) => ({ ...summarize(snapshot, false), deleted: isDeleted(snapshot) })),
   )
 }
 
@@ -75,19 +82,26 @@ async function withStores<T>(
   // With no network, nothing is gained by reading indexes and snapshots ahead, and a damaged disk gives what it can.
   for (const { id, holder } of neighbours) {
     for await (const blob of holder.list(signal))
-      ledger.note(blob, id, blob.keptForMs === undefined ? 'live' : 'released')
+      ledger.note(blob, id, blob.keptForMs !== undefined ? 'released' : blob.damaged ? 'bad' : 'live')
   }
-  const holdings = holdingsOf({ keys, ledger, neighbourhood, clock: systemClock, log: silentLog })
-  return withDeleted(holdings, await mkdtemp(join(tmpdir(), 'kith-')), signal, (repository) => {
-    if (repository.snapshots().length === 0) {
-      throw new KithError(
-        'no-snapshot',
-        `There is no snapshot for this recovery key in ${stores.join(' or ')}. Try the store of another holder.`,
+  const requests = new HolderRequests({ ledger, neighbourhood, clock: systemClock, log: silentLog })
+  const manifest = await Manifest.open(undefined, systemClock)
+  const replicas = new ReplicaSet(requests, manifest, (blob, bytes) => isSealedWith(keys, blob, bytes))
+  return inWiderRepository(
+    { keys, ledger, replicas },
+    await mkdtemp(join(tmpdir(), 'kith-')),
+    signal,
+    (repository) => {
+      if (repository.snapshots().length === 0) {
+        throw new KithError(
+          'no-snapshot',
+          `There is no snapshot for this recovery key in ${stores.join(' or ')}. Try the store of another holder.`,
+        )
+      }
+      return task(
+        repository,
+        ({ id }) => !ledger.all('snapshot').some((entry) => entry.id === id && isWanted(entry)),
       )
-    }
-    return task(
-      repository,
-      ({ id }) => !ledger.all('snapshot').some((entry) => entry.id === id && isWanted(entry)),
-    )
-  })
+    },
+  )
 }

@@ -1,11 +1,14 @@
+import { KithError } from '../base/errors.js'
 import type { Store } from '../storage/store.js'
 import type { Holder } from './holder.js'
+import type { ManifestArchive } from './manifest/archive.js'
 
-/** One owner's view of a store on this machine. */
-export function localHolder(
-  store: Pick<Store, 'put' | 'read' | 'list' | 'release' | 'revive'>,
-  owner: string,
-): Holder {
+type BlobStore = Pick<Store, 'put' | 'read' | 'list' | 'release' | 'revive'> & Partial<Pick<Store, 'reserve'>>
+
+/** One owner's view of a store on this machine. With no archive, it keeps no manifest. */
+export function localHolder(store: BlobStore, owner: string, archive?: ManifestArchive): Holder {
+  const unsupported = (): Promise<never> =>
+    Promise.reject(new KithError('unsupported', 'This store only has blobs.'))
   return {
     async put({ kind, id }, bytes, signal) {
       async function* body(): AsyncGenerator<Uint8Array> {
@@ -25,8 +28,14 @@ export function localHolder(
       }
       return bytes
     },
-    list: () => store.list(owner),
+    list: () => store.list(owner, { damaged: true }),
     release: (blobs) => store.release(owner, blobs),
     revive: (blobs) => store.revive(owner, blobs),
+    reserve: (bytes) => store.reserve?.(owner, bytes) ?? unsupported(),
+    async readManifest(pageId) {
+      if (!archive) return unsupported()
+      return pageId === undefined ? archive.head(owner)?.bytes : archive.page(owner, pageId)
+    },
+    writeManifest: (update) => archive?.update(owner, update) ?? unsupported(),
   }
 }

@@ -19,6 +19,8 @@ export interface Replicas {
   ): Promise<T>
   /** The blobs that are wanted: saved or found on a holder, and not discarded. */
   list(kind: BlobKind): BlobInfo[]
-  /** Durable copies on holders that are not lost. Cheap. */
-  copies(blob: BlobRef): number
+  /** Whether a holder that is online has a sound copy. Cheap. */
+  isInReach(blob: BlobRef): boolean
+  /** The offsets of a pack's blocks that were damaged before they were sent, so that no copy of them opens. */
+  spoiltBlocks(packId: string): readonly number[]
 }

@@ -1,3 +1,4 @@
+import { KithError } from '../base/errors.js'
 import type { Work } from '../base/work.js'
 
 export interface Source {
@@ -15,6 +16,29 @@ export interface BackupRequest extends Source {
   readonly settings: Record<string, unknown>
   /** Accept a path that had files in the last snapshot and is empty or missing now. */
   readonly allowEmpty?: boolean
+  readonly scheduled?: boolean
+  /** The rules in force, for `Retention.cautious`. */
+  readonly keep?: KeepRules
+  /** From an `estimate` made just now. It saves a large backup one scan. */
+  readonly mostBytes?: number
+}
+
+/** What one copy of a first backup takes. */
+export interface Estimate {
+  /** From samples of the files, with nothing reckoned for duplicates. */
+  readonly likelyBytes: number
+  readonly mostBytes: number
+}
+
+/** A backup was refused before anything was sent, since it would not have made a whole copy. */
+export class NoRoom extends KithError {
+  /** What one copy would take with it. */
+  readonly neededBytes: number
+
+  constructor(message: string, neededBytes: number) {
+    super('no-space', message)
+    this.neededBytes = neededBytes
+  }
 }
 
 /** Times are ISO 8601. In a path, a byte that is not UTF-8 is written `\xNN`. */
@@ -25,6 +49,8 @@ export interface Snapshot {
   readonly paths: readonly string[]
   readonly files: number
   readonly bytes: number
+  /** It is kept whatever the rules say. */
+  readonly pinned: boolean
   /** Only on a deleted snapshot: it can be brought back at least until then. */
   readonly keptUntil?: string
 }
@@ -56,7 +82,7 @@ export interface Problems {
 
 export interface BackupResult extends Problems {
   readonly snapshot: string
-  /** The fewest copies of any blob that this snapshot needs. */
+  /** One more than the number of holders that may be lost before this snapshot is. */
   readonly copies: number
   readonly files: number
   readonly bytes: number
@@ -76,6 +102,8 @@ export interface RestoreResult extends Problems {
   readonly snapshot: string
   readonly files: number
   readonly bytes: number
+  /** Why this may not be the newest state of every file. */
+  readonly warnings: readonly string[]
 }
 
 export interface KeepRules {
@@ -88,7 +116,13 @@ export interface KeepRules {
 }
 
 /** Named snapshots, or all that the rules do not keep. */
-export type ForgetRequest = ({ snapshots: readonly string[] } | { keep: KeepRules }) & { dryRun?: boolean }
+export type ForgetRequest = ({ snapshots: readonly string[] } | Retention) & { dryRun?: boolean }
+
+export interface Retention {
+  readonly keep: KeepRules
+  /** Also keep what the rules in force at the latest backup keep, so that a change takes effect with the next one. */
+  readonly cautious?: boolean
+}
 
 export interface PruneResult {
   /** For one copy. */
@@ -114,21 +148,62 @@ export interface RepairResult {
   readonly complete: boolean
 }
 
+/** Kept snapshots that cannot be restored from the holders that are not lost. */
+export interface Unrestorable {
+  readonly ids: readonly string[]
+  /** The neighbours that had what is missing, or have not said yet whether they do. */
+  readonly leads: readonly string[]
+}
+
+/** The model of safety, summed up over the kept snapshots. */
 export interface Health {
-  /** The fewest copies of any blob that a kept snapshot needs, on holders not lost. 0 with no snapshot. */
+  /** One more than the number of holders that may be lost before a kept snapshot is. 0 with no snapshot. */
   readonly copies: number
-  /** Of one copy. */
+  /** The holders of whatever has only so many copies. */
+  readonly scarcestOn: readonly (readonly string[])[]
+  /** What the kept snapshots need, for one copy. */
   readonly sizeBytes: number
-  /** Live bytes on each holder's id. */
+  /** Live bytes on each holder's id, and the part of them that kept snapshots need. */
   readonly held: ReadonlyMap<string, number>
+  readonly useful: ReadonlyMap<string, number>
   readonly snapshots: number
   readonly latest?: Snapshot
+  readonly aboutLatest?: {
+    readonly scheduled: boolean
+    readonly restorable: boolean
+    readonly problemCount: number
+    readonly firstProblem?: PathProblem
+    /** Paths that it should have and lacks, each with the newest snapshot that has it. */
+    readonly absent: readonly { path: string; keptIn?: string }[]
+  }
+  /** When the last backup ended, in this life of the machine or an earlier one. */
+  readonly lastBackupMs?: number
   /** Bad or missing copies found since the vault was opened. */
   readonly faults: number
-  /** The ids of kept snapshots that lack data on the holders not lost. They hold `copies` at 0 until forgotten. */
-  readonly broken: readonly string[]
-  /** How many kept snapshots were made by another copy of this machine's state folder. */
-  readonly foreign: number
+  /** These lack data, and those have folders that no holder in reach can show. Both hold `copies` at 0. */
+  readonly broken: Unrestorable
+  readonly unread: Unrestorable
+  /** Snapshots of another life of this machine that turned up late, and were pinned for it. */
+  readonly late: readonly Snapshot[]
+  /** The neighbours that may have more of those. */
+  readonly unheard: readonly string[]
+}
+
+/** The upkeep that is owed. Each text describes the circumstances, and changes when another try could end otherwise. */
+export interface Backlog {
+  readonly assess?: string
+  readonly repair?: string
+  /** How many snapshots retention would forget. */
+  readonly expired: number
+  /**
+   * What a prune could free: the data of forgotten snapshots, packs that no snapshot has needed, and either kind
+   * on a holder that has left the plan.
+   */
+  readonly waste?: { forgotten: boolean; stranded: boolean; circumstances: string }
+  /** A member that has not been heard from may have snapshots that need what looks unused. */
+  readonly mustKeepAll: boolean
+  /** The online neighbours whose copy of the manifest is behind. */
+  readonly publish: { holderIds: readonly string[]; circumstances: string }
 }
 
 /**
@@ -136,8 +211,10 @@ export interface Health {
  * those that must not. A snapshot is named by `latest` or by a prefix of its id.
  */
 export interface Vault {
-  /** Roughly what one copy of a first backup of this source takes, after compression. */
-  estimate(source: Source, work: Work): Promise<number>
+  estimate(source: Source, work: Work): Promise<Estimate>
+  /** What one copy would take after a backup of this source. It reads the changed files, and sends nothing. */
+  measure(source: Source, work: Work): Promise<number>
+  /** Fails with `NoRoom` when no holder has room. */
   backup(request: BackupRequest, work: Work): Promise<BackupResult>
   /** Oldest first. */
   snapshots(which: { deleted?: boolean }, work: Work): Promise<Snapshot[]>
@@ -149,17 +226,27 @@ export interface Vault {
   readFile(request: { snapshot: string; path: string }, work: Work): AsyncIterable<Uint8Array>
   restore(request: RestoreRequest, work: Work): Promise<RestoreResult>
   forget(request: ForgetRequest, work: Work): Promise<{ forgotten: Snapshot[]; kept: Snapshot[] }>
-  /** With no name given, every deleted snapshot that is still whole. */
+  pin(request: { snapshots: readonly string[]; pinned: boolean }, work: Work): Promise<Snapshot[]>
+  /** With no name given, every deleted snapshot that is still whole. They are pinned. */
   undelete(request: { snapshots: readonly string[] }, work: Work): Promise<{ undeleted: Snapshot[] }>
   prune(request: { dryRun?: boolean }, work: Work): Promise<PruneResult>
   check(request: { readData?: boolean }, work: Work): Promise<CheckResult>
   /** Verifies a few random chunks on each online holder. `repair` replaces what it finds bad. */
   audit(work: Work): Promise<void>
-  /** Learns what one holder really has. Called whenever it connects or reports damage. */
+  /** Reads one neighbour's copy of the manifest, and learns what it really has. */
   refresh(holderId: string, work: Work): Promise<void>
   /** Copies and releases until the holders match the plan. Cheap, and silent on the network, when they do. */
   repair(work: Work): Promise<RepairResult>
+  /** Finds out what the snapshots need that `backlog` is in doubt about. */
+  assess(work: Work): Promise<void>
+  /** Brings one neighbour's copy of the manifest up to date. */
+  publish(holderId: string, work: Work): Promise<void>
   /** From memory, and quick enough for every `status`. */
   health(): Health
+  /** From memory. */
+  backlog(retention: Retention): Backlog
+  copiesOf(snapshotId: string): number
+  /** The kept snapshots that can be restored now, and could not without this holder. */
+  dependentOn(holderId: string): string[]
   close(): Promise<void>
 }

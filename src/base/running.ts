@@ -7,6 +7,10 @@ export class Running {
   readonly #calls = new Map<Promise<unknown>, AbortController>()
   #stopped: KithError | undefined
 
+  get isIdle(): boolean {
+    return this.#calls.size === 0
+  }
+
   async run<T>({ signal, onProgress }: Work, task: (work: Work) => Promise<T>): Promise<T> {
     if (this.#stopped) throw this.#stopped
     signal.throwIfAborted()

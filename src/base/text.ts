@@ -37,3 +37,14 @@ export function printable(text: string): string {
 export function counted(count: number, one: string, many = `${one}s`): string {
   return `${count.toLocaleString('en-US')} ${count === 1 ? one : many}`
 }
+
+const MOST_LISTED = 5
+
+/** "a", "a and b", "a, b and c". A long list ends with how many more there are. */
+export function listed(names: readonly string[], word: 'and' | 'or' = 'and'): string {
+  const shown =
+    names.length > MOST_LISTED
+      ? [...names.slice(0, MOST_LISTED - 1), `${names.length - MOST_LISTED + 1} more`]
+      : names
+  return shown.length < 2 ? shown.join('') : `${shown.slice(0, -1).join(', ')} ${word} ${shown.at(-1)}`
+}

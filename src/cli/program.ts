@@ -12,7 +12,7 @@ const HEADINGS: Record<string, string[]> = {
   'Circle:': ['invite', 'join', 'remove', 'place'],
   'Back up:': ['add', 'drop', 'backup', 'status', 'ui'],
   'Get files back:': ['recover', 'snapshots', 'ls', 'diff', 'restore', 'undelete', 'resume'],
-  'Upkeep:': ['check', 'forget', 'prune', 'purge', 'doctor'],
+  'Upkeep:': ['check', 'forget', 'pin', 'unpin', 'prune', 'purge', 'doctor'],
   'Try it out:': ['demo', 'simulate'],
 }
 

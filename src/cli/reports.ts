@@ -17,14 +17,24 @@ export function filesAndSize({ files, bytes }: { files: number; bytes: number })
 export function snapshotTable(snapshots: readonly Snapshot[]): Line[] {
   if (snapshots.length === 0) return []
   const deleted = snapshots.some(({ keptUntil }) => keptUntil)
+  const anyPinned = snapshots.some(({ pinned }) => pinned)
   return table(
-    ['ID', 'Time', ...(deleted ? ['Kept until'] : []), { right: 'Files' }, { right: 'Size' }, 'Paths'],
-    snapshots.map(({ id, time, keptUntil, files, bytes, paths }) => [
+    [
+      'ID',
+      'Time',
+      ...(deleted ? ['Kept until'] : []),
+      { right: 'Files' },
+      { right: 'Size' },
+      ...(anyPinned ? ['Pinned'] : []),
+      'Paths',
+    ],
+    snapshots.map(({ id, time, keptUntil, files, bytes, pinned, paths }) => [
       shortId(id),
       localTime(time),
       ...(deleted ? [localTime(keptUntil ?? '')] : []),
       files,
       formatSize(bytes),
+      ...(anyPinned ? [pinned ? 'yes' : ''] : []),
       paths.join(', '),
     ]),
   )

@@ -14,6 +14,8 @@ const TEMPLATE = packageFile('config/config.yaml')
 const MAX_FILE_BYTES = 1_000_000
 const PORTABLE_KEYS = ['paths', 'exclude', 'replicas', 'spread', 'schedule', 'keep']
 
+let defaults: ReturnType<ConfigDocument['settings']> | undefined
+
 /** Keys of the file, such as `offer` or `limit.upload`, to values as people write them or as JSON has them. */
 export type Changes = Record<string, unknown>
 
@@ -27,9 +29,13 @@ export async function loadSettings(home: string): Promise<Settings> {
 }
 
 /** The settings that follow a backup to a recovered machine. `setConfig` takes them back. */
-export async function portableSettings(home: string): Promise<Changes> {
-  const settings = await loadSettings(home)
+export function portableOf(settings: Settings): Changes {
   return Object.fromEntries(PORTABLE_KEYS.map((key) => [key, settings[key]]))
+}
+
+/** A file with no setting at all was most likely emptied by accident, since `init` writes every one. */
+export async function isConfigEmpty(home: string): Promise<boolean> {
+  return Object.keys((await readDocument(home)).settings()).length === 0
 }
 
 /** The configuration that `createConfig` would make. Writes nothing. */
@@ -92,7 +98,8 @@ async function initialDocument(home: string, initial: Changes): Promise<ConfigDo
 }
 
 async function withDefaults(document: ConfigDocument): Promise<Settings> {
-  return { ...(await readTemplate()).settings(), ...document.settings() }
+  defaults ??= (await readTemplate()).settings()
+  return { ...structuredClone(defaults), ...document.settings() }
 }
 
 async function readTemplate(): Promise<ConfigDocument> {

@@ -28,6 +28,8 @@ const NAMES = {
   recovery: 'recovery.json',
   storeMemo: 'store.json',
   catalog: 'catalog',
+  manifest: 'manifest',
+  othersManifests: 'manifests',
   store: 'store',
   lock: 'lock',
   socket: 'control.sock',

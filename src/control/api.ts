@@ -11,11 +11,27 @@ import type {
 import type { Progress, Work } from '../base/work.js'
 import type { Config } from '../config/config.js'
 
+/** One thing that a concern's message advises, for programs. A later version may add actions. */
+export type Remedy =
+  /** `free-disk` and `mend-store` can name this machine itself. */
+  | {
+      readonly action: 'bring-online' | 'mend-store' | 'free-disk' | 'purge' | 'remove'
+      readonly machine: string
+    }
+  | { readonly action: 'raise-offer'; readonly machine: string; readonly bytes: number }
+  | { readonly action: 'forget' | 'unpin'; readonly snapshots: readonly string[] }
+  | { readonly action: 'mount-path'; readonly path: string }
+  | { readonly action: 'lower-replicas'; readonly replicas: number }
+  /** `connect` puts this machine back on the network, and with `wait` kith is at work on it. */
+  | { readonly action: 'split' | 'add-machine' | 'add-path' | 'backup' | 'resume' | 'connect' | 'wait' }
+
 export interface Concern {
   /** Stable, such as 'no-backup', 'few-copies' or 'overdue'. */
   readonly code: string
   /** What is wrong, then what to do. */
   readonly message: string
+  /** Each helps by itself, except that all the machines to bring online may be needed at once. */
+  readonly remedies: readonly Remedy[]
 }
 
 /** A machine that takes part in the circle, as it last described itself. */
@@ -110,7 +126,8 @@ export interface Calls {
   reload(request: None, work: Work): Promise<{ needsRestart: string[] }>
   invite(request: { validForMs?: number }, work: Work): Promise<{ code: string; expires: string }>
   join(request: { code: string }, work: Work): Promise<{ inviter: string; members: string[] }>
-  remove(request: { name: string }, work: Work): Promise<{ removed: string }>
+  /** Unless `now` is set, the copies that only that machine has are moved first. */
+  remove(request: { name: string; now?: boolean }, work: Work): Promise<{ removed: string }>
   place(request: PlaceRequest, work: Work): Promise<PlaceResult>
   /** `warnings` says why copies are short, or that a command failed. */
   backup(
@@ -124,6 +141,7 @@ export interface Calls {
     request: { snapshots: string[]; dryRun?: boolean },
     work: Work,
   ): Promise<{ forgotten: Snapshot[]; kept: Snapshot[] }>
+  pin(request: { snapshots: string[]; pinned: boolean }, work: Work): Promise<{ snapshots: Snapshot[] }>
   undelete(request: { snapshots: string[] }, work: Work): Promise<{ undeleted: Snapshot[] }>
   prune(request: { dryRun?: boolean }, work: Work): Promise<PruneResult>
   check(request: { readData?: boolean }, work: Work): Promise<CheckResult>

@@ -16,7 +16,7 @@ const REQUESTS: { [Name in keyof Handlers]: z.ZodType<Parameters<Handlers[Name]>
   reload: none,
   invite: z.strictObject({ validForMs: z.int().positive().optional() }),
   join: z.strictObject({ code: text }),
-  remove: z.strictObject({ name: text }),
+  remove: z.strictObject({ name: text, now: flag }),
   place: z.strictObject({
     algorithm: z.enum(['level', 'congest', 'local']).optional(),
     replicas: z.int().min(1).max(16).optional(),
@@ -32,6 +32,7 @@ const REQUESTS: { [Name in keyof Handlers]: z.ZodType<Parameters<Handlers[Name]>
     overwrite: flag,
   }),
   forget: z.strictObject({ snapshots: z.array(text), dryRun: flag }),
+  pin: z.strictObject({ snapshots: z.array(text).min(1), pinned: z.boolean() }),
   undelete: z.strictObject({ snapshots: z.array(text) }),
   prune: z.strictObject({ dryRun: flag }),
   check: z.strictObject({ readData: flag }),

@@ -1,11 +1,12 @@
 import { readdirSync, rmSync, statSync, truncateSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { ClassicLevel } from 'classic-level'
-import { expect, test } from 'vitest'
+import { expect, test, vi } from 'vitest'
 import { chunkId, seal } from '../../src/backup/format/seal.js'
+import { ChunkReader } from '../../src/backup/repository/chunk-reader.js'
 import { PackWriter } from '../../src/backup/repository/pack-writer.js'
 import { PrefixTable } from '../../src/backup/repository/prefix-table.js'
-import { chunkWalker } from '../../src/backup/repository/walk.js'
+import { walkSnapshots } from '../../src/backup/safety/walk.js'
 import { Catalog } from '../../src/storage/catalog.js'
 import { fingerprint, noise, writeFiles } from '../support/file-tree.js'
 import { blobOf, flipByte, scratchFolder, work } from '../support/holders.js'
@@ -68,23 +69,25 @@ test('a newer snapshot is refused clearly, and one that only claims to be newer 
   await expect(repository.sync(work.signal)).rejects.toThrow('Upgrade kith')
 })
 
-test('a walk finds every chunk once it is needed, and skips the folders that it has seen', async () => {
+test('a walk finds what each snapshot needs, and reads a folder that they share once', async () => {
   const owner = await openOwner(FILES)
+  const { repository } = owner
+  const first = (await owner.backup()).snapshot
+  const firstPacks = [...repository.packs.keys()].sort()
   await owner.backup()
-  const stored = [...owner.repository.packs.keys()].flatMap(
-    (pack) => owner.repository.table(pack)?.blocks.flatMap(({ chunks }) => chunks.map(({ id }) => id)) ?? [],
-  )
-  const walk = chunkWalker(owner.repository, work.signal)
-  const visited = async () => {
-    const ids = new Set<string>()
-    await walk(owner.repository.snapshots().reverse()[0], (id) => ids.add(id))
-    return ids
-  }
-  expect(await visited()).toEqual(new Set(stored))
-  expect(await visited()).toHaveProperty('size', 1)
   writeFiles(owner.source, { four: '4' })
-  await owner.backup()
-  expect(await visited()).toContain(idOf('4'))
+  const last = (await owner.backup()).snapshot
+  const reads = vi.spyOn(ChunkReader.prototype, 'chunk')
+  const { needs, chunks } = await walkSnapshots(repository, repository.snapshots(), work.signal)
+  const ids = reads.mock.calls.flat()
+  reads.mockRestore()
+  expect(ids).toEqual([...new Set(ids)])
+  expect(needs.groupsOf([first]).flat().sort()).toEqual(firstPacks)
+  expect(needs.groupsOf([last]).flat()).toContain(repository.locate(idOf('4'))[0].pack)
+  for (const pack of repository.packs.keys())
+    expect([...chunks.get(pack)]).toHaveLength(
+      repository.table(pack).blocks.flatMap((block) => block.chunks).length,
+    )
 })
 
 test('a chunk that was copied into a second pack is read from whichever is left', async () => {

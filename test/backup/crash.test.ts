@@ -108,7 +108,7 @@ async function expectRecovery(world: World, name: string, promised: Promised, { 
     mended: 0,
     problems: [],
   })
-  expect(world.vault.health().foreign).toBe(0)
+  expect(world.vault.health().late).toEqual([])
   // Three files: what arrived before the crash is not stored twice.
   if (name === 'backup') expect(world.vault.health().sizeBytes).toBeLessThan(70_000)
   if (name === 'prune') expect(world.vault.health().sizeBytes).toBeLessThan(45_000)

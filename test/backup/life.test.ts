@@ -6,7 +6,8 @@ import { codeOf } from '../../src/base/errors.js'
 import { flipByte, work } from '../support/holders.js'
 import { openWorld, requestFor } from '../support/vault.js'
 
-vi.mock('../../src/backup/save/backup.js', async () => ({
+vi.mock('../../src/backup/save/backup.js', async (real) => ({
+  ...(await real<object>()),
   backup: (await import('../support/quick-backup.js')).quickBackup,
 }))
 

@@ -134,13 +134,27 @@ describe('prune', () => {
       },
       /h1 did not say what it holds/,
     ],
-    'every holder is away': [({ states }) => states('away', 'away'), /cannot be read now/],
+    'every holder is away, and the catalog is lost': [
+      async (world) => {
+        await world.reopen(() => rmSync(join(world.catalogPath, 'catalog'), { recursive: true }))
+        await world.states('away', 'away')
+      },
+      /cannot be read now/,
+    ],
     'a kept snapshot lacks data': [
       ({ holders }) => holders.slice(0, 2).map((holder) => rmSync(bySize(holder)[0])),
       /lacks data.*kith forget/,
     ],
     'a recovered machine has not heard from a member': [
       async (world) => {
+        await world.states('online', 'online', 'away')
+        await world.recover()
+      },
+      /h2 may hold snapshots/,
+    ],
+    'a recovered machine with a split backup has not heard from a member that is lost': [
+      async (world) => {
+        world.place([1, 1], 'split')
         await world.states('online', 'online', 'lost')
         await world.recover()
       },
@@ -149,6 +163,7 @@ describe('prune', () => {
     "the keys are not the backup's": [
       async (world) => {
         await world.vault.close()
+        for (const holder of world.holders) holder.archive = undefined
         world.vault = await world.open(join(world.folder, 'other'), { ...KEYS, seal: noise(32, 'other') })
       },
       /keys open nothing/,
@@ -251,12 +266,12 @@ describe('a copied state folder', () => {
     await keepLatest(world)
     const { snapshot } = await world.backup(['b', 'e'], twin)
     await world.backup(['a', 'g'])
-    // Each series has its own latest.
+    // The other copy's latest is pinned.
     await keepLatest(world)
     await twin.repair(work)
     expect(await twin.snapshots({}, work)).toHaveLength(2)
     await world.expireReleased()
-    expect(world.vault.health()).toMatchObject({ snapshots: 2, foreign: 1, copies: 2 })
+    expect(world.vault.health()).toMatchObject({ snapshots: 2, late: [{ id: snapshot }], copies: 2 })
     await world.expectWhole(snapshot, ['b', 'e'], twin)
     await world.expectWhole('latest', ['a', 'g'])
     expect(await twin.check({ readData: true }, work)).toMatchObject(SOUND)
@@ -292,7 +307,7 @@ describe('a copied state folder', () => {
     }
     await world.vault.repair(work)
     await world.expireReleased()
-    expect(world.vault.health()).toMatchObject({ copies: 2, broken: [] })
+    expect(world.vault.health()).toMatchObject({ copies: 2, broken: { ids: [] } })
     await world.expectWhole(world.snapshots[0], HISTORY[0])
   })
 })

@@ -2,14 +2,17 @@ import { randomBytes } from 'node:crypto'
 import { readFileSync, rmSync, statSync, truncateSync, writeFileSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import { describe, expect, test, vi } from 'vitest'
-import { Ledger } from '../../src/backup/holders/ledger.js'
-import { ReplicaSet } from '../../src/backup/holders/replica-set.js'
-import { HolderRequests } from '../../src/backup/holders/requests.js'
+import { chunkId } from '../../src/backup/format/seal.js'
+import type { ReplicaSet } from '../../src/backup/holders/replica-set.js'
+import { PackWriter } from '../../src/backup/repository/pack-writer.js'
+import { openContext } from '../../src/backup/vault/open-vault.js'
+import { ReservedShipment } from '../../src/backup/vault/shipment.js'
 import { KithError } from '../../src/base/errors.js'
-import { silentLog } from '../../src/base/log.js'
 import type { BlobInfo } from '../../src/storage/blob.js'
 import { blobOf, flipByte, openReplicas, type TestHolder, work } from '../support/holders.js'
-import { HISTORY, openWorld, withHistory } from '../support/vault.js'
+import { contentOf, FILE_BYTES, quickBackup } from '../support/quick-backup.js'
+import { KEYS } from '../support/repository.js'
+import { HISTORY, openWorld, optionsOf, requestFor, withHistory } from '../support/vault.js'
 
 // So that an endless listing is quick to cut off.
 vi.mock('../../src/storage/blob.js', async (real) => ({ ...(await real<object>()), MAX_BLOBS: 6000 }))
@@ -60,7 +63,7 @@ describe('saving', () => {
 describe('repair', () => {
   test('is silent when nothing is amiss, also with a holder away', async () => {
     const world = await withHistory()
-    expect(world.vault.health()).toMatchObject({ copies: 2, snapshots: 3, broken: [], foreign: 0 })
+    expect(world.vault.health()).toMatchObject({ copies: 2, snapshots: 3, broken: { ids: [] }, late: [] })
     await world.vault.repair(work)
     await world.states('online', 'away')
     world.requests()
@@ -127,7 +130,7 @@ describe('repair', () => {
     for (const holder of world.holders) holder.wipe()
     expect((await world.backup(HISTORY[2])).copies).toBe(2)
     await world.vault.repair(work)
-    const { broken } = world.vault.health()
+    const broken = world.vault.health().broken.ids
     expect(broken.toSorted()).toEqual(world.snapshots.toSorted())
     await world.vault.forget({ snapshots: broken }, work)
     expect(await world.vault.check({}, work)).toMatchObject({ ok: true })
@@ -137,25 +140,31 @@ describe('repair', () => {
   test('moves split packs to a new holder, no more than its share, and then rests', async () => {
     const world = await openWorld()
     world.place([1, 1, 2], 'split')
+    const files = Array.from({ length: 24 }, (_, i) => `file ${i}`)
     await world.reopen(async () => {
-      const ledger = await Ledger.open(join(world.catalogPath, 'ledger'))
-      const replicas = new ReplicaSet(new HolderRequests({ ...world, ledger, log: silentLog }), () => true)
-      for (let pack = 0; pack < 24; pack++) await savePack(replicas)
-      await ledger.save()
+      const context = await openContext(optionsOf(world, world.catalogPath))
+      const { repository } = context
+      for (const name of files) {
+        const writer = new PackWriter(repository, work.signal)
+        writer.addChunk('data', chunkId(KEYS, contentOf(name)), contentOf(name))
+        await writer.finish()
+      }
+      const shipment = new ReservedShipment(context, {}, work.signal)
+      await quickBackup(repository, requestFor(files), { clock: world.clock, shipment }, work)
+      await Promise.all([context.ledger.save(), context.manifest.save(), repository.close()])
     })
-    const loads = () => world.holders.map((holder) => holder.files().length)
+    const dataOn = (holder: TestHolder) =>
+      holder.files('pack').filter((path) => statSync(path).size > FILE_BYTES)
+    const loads = () => world.holders.map((holder) => dataOn(holder).length)
     expect(loads()).toEqual([12, 12, 24, 0])
     world.place([1, 1, 1, 1], 'split')
-    expect(await world.vault.repair(work)).toEqual({
-      copiedBytes: 12_000,
-      releasedBytes: 12_000,
-      complete: true,
-    })
-    expect(loads()).toEqual([12, 12, 12, 12])
+    const { releasedBytes, complete } = await world.vault.repair(work)
+    expect([Math.round(releasedBytes / FILE_BYTES), complete, loads()]).toEqual([12, true, [12, 12, 12, 12]])
+    expect(await world.vault.repair(work)).toEqual({ copiedBytes: 0, releasedBytes: 0, complete: true })
     await world.states('lost')
-    world.holders[1].offerBytes = 12_000
+    world.holders[1].offerBytes = 1
     await world.vault.repair(work)
-    const copies = world.holders.slice(1).flatMap(names)
+    const copies = world.holders.slice(1).flatMap((holder) => dataOn(holder).map((path) => basename(path)))
     expect(copies).toHaveLength(48)
     expect(copies.every((id) => copies.filter((other) => other === id).length === 2)).toBe(true)
   })
@@ -261,7 +270,7 @@ describe('the catalog', () => {
     await world.vault.repair(work)
     await world.reopen()
     await world.states('online', 'online')
-    expect(world.vault.health()).toMatchObject({ copies: 1, broken: [], foreign: 0 })
+    expect(world.vault.health()).toMatchObject({ copies: 1, broken: { ids: [] }, late: [] })
     for (const [i, files] of HISTORY.entries()) await world.expectWhole(world.snapshots[i], files)
     expect(
       world
@@ -282,7 +291,7 @@ describe('the catalog', () => {
       await world.reopen(damage)
       expect(await world.vault.repair(work)).toEqual({ copiedBytes: 0, releasedBytes: 0, complete: true })
       await world.reopen()
-      expect(world.vault.health()).toMatchObject({ copies: 2, snapshots: 3, foreign: 0 })
+      expect(world.vault.health()).toMatchObject({ copies: 2, snapshots: 3, late: [] })
     }
     writeFileSync(ledger, 'kith-ledger 2\n')
     await expect(world.open()).rejects.toMatchObject({ code: 'newer-format' })

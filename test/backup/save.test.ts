@@ -42,12 +42,12 @@ test('an unchanged backup reads nothing and sends only its snapshot; an inserted
   const large = noise(20e6)
   const owner = await openOwner({ 'a/small': 'one', 'a/twin': large.subarray(0, 5e6), large }, { holders: 2 })
   const first = await owner.backup()
-  expect(first).toMatchObject({ files: 3, bytes: 25e6 + 3, copies: 2, problems: [] })
+  expect(first).toMatchObject({ files: 3, bytes: 25e6 + 3, problems: [] })
   expect(first.addedBytes).toBeLessThan(22e6)
 
   const reads = watchReads()
   const before = owner.holders[0].receivedBytes
-  expect(await owner.backup()).toMatchObject({ files: 3, addedBytes: 0, copies: 2 })
+  expect(await owner.backup()).toMatchObject({ files: 3, addedBytes: 0 })
   expect(owner.holders[0].receivedBytes - before).toBeLessThan(1000)
   expect(reads).not.toHaveBeenCalled()
 
@@ -105,16 +105,27 @@ test.runIf(process.platform === 'linux')(
   },
 )
 
-test('an emptied or missing source is refused every time, until it is allowed', async () => {
+test('an emptied or missing source is named every time, and refused when it is the only one, until that is allowed', async () => {
   const owner = await openOwner({ 'disk/photo': 'x', 'home/note': 'y' })
-  const paths = [join(owner.source, 'disk'), join(owner.source, 'home')]
+  const paths = ['disk', 'home'].map((name) => join(owner.source, name))
+  const only = { paths: paths.slice(0, 1) }
   await owner.backup({ paths })
   rmSync(paths[0], { recursive: true })
-  await expect(owner.backup({ paths })).rejects.toMatchObject({ code: 'empty-source' })
+  expect(await owner.backup({ paths })).toMatchObject({ files: 1, problems: [{ path: paths[0] }] })
+  await expect(owner.backup(only)).rejects.toMatchObject({ code: 'empty-source' })
   mkdirSync(join(paths[0], 'lost+found'), { recursive: true })
-  await expect(owner.backup({ paths })).rejects.toThrow(`${paths[0]} had 1 file`)
-  expect(owner.repository.snapshots()).toHaveLength(1)
+  expect((await owner.backup({ paths })).problems).toEqual([
+    { path: paths[0], reason: expect.stringContaining('it had 1 file, and now has 0') },
+  ])
+  await expect(owner.backup(only)).rejects.toThrow(`${paths[0]} had 1 file`)
+  expect(owner.repository.snapshots().map(({ sources }) => sources[0].absent)).toEqual([
+    undefined,
+    true,
+    true,
+  ])
   await owner.backup({ paths, allowEmpty: true })
+  expect((await owner.backup({ paths })).problems).toEqual([])
+
   const typo = join(owner.source, 'hoem')
   expect((await owner.backup({ paths: [...paths, typo] })).problems).toEqual([
     { path: typo, reason: 'no such file or directory' },
@@ -178,7 +189,7 @@ test('the next backup heals lost and damaged packs from the source, though no fi
   rmSync(packs[0])
   expect((await owner.restore()).problemCount).toBe(2)
   flipByte(packs[1], 40)
-  expect(await owner.backup()).toMatchObject({ copies: 1, problems: [] })
+  expect(await owner.backup()).toMatchObject({ problems: [] })
   const restored = await owner.restore({ snapshot: first.snapshot })
   expect(fingerprint(restored.copy)).toEqual(fingerprint(owner.source))
 })
@@ -227,5 +238,5 @@ test('the estimate is near what a backup takes', async () => {
     zeros: Buffer.alloc(4e6),
   })
   const guess = await estimate({ paths: [owner.source], exclude: [], ownFolders: [] }, owner.folder, work)
-  expect(guess / (await owner.backup()).addedBytes).toBeCloseTo(1, 0.7)
+  expect(guess.likelyBytes / (await owner.backup()).addedBytes).toBeCloseTo(1, 0.7)
 })

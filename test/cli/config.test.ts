@@ -7,7 +7,8 @@ import { ConfigDocument } from '../../src/config/document.js'
 import {
   createConfig,
   loadConfig,
-  portableSettings,
+  loadSettings,
+  portableOf,
   previewConfig,
   setConfig,
 } from '../../src/config/file.js'
@@ -130,7 +131,7 @@ test('portable settings carry a backup to another machine, and nothing of the ma
   const old = await homeWith('paths: [~/a]\nkeep: {last: 1}\nschedule: off\noffer: 1GB\nonProblem: mail\n')
   const fresh = scratchFolder()
   await createConfig(fresh, {})
-  const config = await setConfig(fresh, JSON.parse(JSON.stringify(await portableSettings(old))))
+  const config = await setConfig(fresh, JSON.parse(JSON.stringify(portableOf(await loadSettings(old)))))
   expect([config.keep, config.schedule, config.offerBytes, config.onProblem]).toEqual([
     { last: 1 },
     undefined,

@@ -81,7 +81,7 @@ test('an owner that forgets and prunes everything and then fills its holders can
   await owner.destroy()
 
   const heir = await lab.recover(owner, holder)
-  expect((await heir.kith('snapshots', '--deleted', '--json')).json()).toMatchObject([{ id: snapshot }])
+  expect((await heir.kith('snapshots', '--deleted', '--json')).json()[0]).toMatchObject({ id: snapshot })
   expect(await heir.kith('undelete', snapshot)).toMatchObject({ code: 0 })
   const target = join(lab.folder, 'back')
   expect(await heir.kith('restore', snapshot, '--target', target)).toMatchObject({ code: 0 })

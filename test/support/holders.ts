@@ -8,15 +8,26 @@ import { Ledger } from '../../src/backup/holders/ledger.js'
 import { ReplicaSet } from '../../src/backup/holders/replica-set.js'
 import { HolderRequests } from '../../src/backup/holders/requests.js'
 import { localHolder } from '../../src/backup/local-holder.js'
+import { ManifestArchive } from '../../src/backup/manifest/archive.js'
+import { Manifest } from '../../src/backup/manifest/manifest.js'
 import type { Clock } from '../../src/base/clock.js'
 import { KithError } from '../../src/base/errors.js'
 import { silentLog } from '../../src/base/log.js'
+import { signerOf } from '../../src/base/signing.js'
 import type { BlobInfo, BlobKind } from '../../src/storage/blob.js'
 import { openStore } from '../../src/storage/open-store.js'
 import type { Store } from '../../src/storage/store.js'
 import { ManualClock } from './manual-clock.js'
 
 export const OWNER = 'a1'.repeat(32)
+/** The owner's devices, oldest first. */
+export const DEVICES = [1, 2, 3].map((seed) => signerOf(Buffer.alloc(32, seed)))
+const generationOf = (device: string) => DEVICES.findIndex(({ id }) => id === device)
+export const signatoryOf = (generation = 0) => ({
+  owner: OWNER,
+  device: DEVICES[generation],
+  isOwnDevice: (device: string) => generationOf(device) >= 0,
+})
 export const DAY_MS = 86_400_000
 export const work = { signal: new AbortController().signal }
 
@@ -37,11 +48,21 @@ export function flipByte(path: string, offset?: number) {
   writeFileSync(path, bytes)
 }
 
+const bound = (store: Store) => ({
+  put: store.put.bind(store),
+  read: store.read.bind(store),
+  list: store.list.bind(store),
+  release: store.release.bind(store),
+  revive: store.revive.bind(store),
+})
+
 /** A neighbour with a real store. Tests set `state` and `offerBytes`, and may replace methods of `holder`. */
 export class TestHolder implements Neighbour {
   state: Neighbour['state'] = 'online'
   offerBytes = 2 ** 40
   store!: Store
+  /** Without one it is a holder of release 1. */
+  archive: ManifestArchive | undefined
   /** Every request that reached the store, as in 'put pack'. */
   requests: string[] = []
   receivedBytes = 0
@@ -57,7 +78,11 @@ export class TestHolder implements Neighbour {
     const reach = (request: string) => {
       if (this.state !== 'online') throw new KithError('unreachable', `${id} does not answer.`)
       this.requests.push(request)
-      return localHolder(this.store, OWNER)
+      return localHolder(
+        this.archive ? this.store : { ...bound(this.store), reserve: undefined },
+        OWNER,
+        this.archive,
+      )
     }
     this.holder = {
       put: async (blob, bytes, signal) => {
@@ -68,10 +93,18 @@ export class TestHolder implements Neighbour {
       list: (signal) => reach('list').list(signal),
       release: async (blobs, signal) => reach(`release ${blobs[0].kind}`).release(blobs, signal),
       revive: async (blobs, signal) => reach(`revive ${blobs[0].kind}`).revive(blobs, signal),
+      reserve: async (bytes, signal) => reach('reserve').reserve(bytes, signal),
+      readManifest: async (page, signal) => reach('read manifest').readManifest(page, signal),
+      writeManifest: async (update, signal) => reach('write manifest').writeManifest(update, signal),
     }
   }
 
   async open() {
+    this.archive = await ManifestArchive.open({
+      folder: `${this.path}-manifests`,
+      self: this.id,
+      rankOf: (_, device) => (generationOf(device) < 0 ? undefined : generationOf(device)),
+    })
     this.store = await openStore({
       path: this.path,
       offerBytes: () => this.offerBytes,
@@ -119,5 +152,9 @@ export async function openHolders(
 export async function openReplicas(count: number, options?: Parameters<typeof openHolders>[1]) {
   const world = await openHolders(count, options)
   const requests = new HolderRequests({ ...world, ledger: await Ledger.open(undefined), log: silentLog })
-  return { ...world, requests, replicas: new ReplicaSet(requests, () => true) }
+  return {
+    ...world,
+    requests,
+    replicas: new ReplicaSet(requests, await Manifest.open(undefined, world.clock), () => true),
+  }
 }

@@ -33,7 +33,8 @@ const replicas = {
   },
   list: (kind) =>
     readdirSync(held(kind)).map((id) => ({ kind, id, sizeBytes: statSync(join(held(kind), id)).size })),
-  copies: () => 1,
+  isInReach: () => true,
+  spoiltBlocks: () => [],
 }
 const keys = { seal: Buffer.alloc(32, 1), name: Buffer.alloc(32, 2), chunker: Buffer.alloc(32, 3) }
 const repository = await Repository.open({ folder: join(folder, 'state'), keys, replicas })
@@ -42,11 +43,12 @@ const work = {
   onProgress: dieRestoring ? die : failRestoring && interrupt,
 }
 const source = { paths: [join(folder, 'source')], exclude: [], ownFolders: [], machine: 'desk', settings: {} }
+const shipment = { admit: async () => {}, conclude: (record) => repository.saveSnapshot(record, work.signal) }
 const results = []
 for (const step of steps) {
   results.push(
     step === 'backup'
-      ? await backup(repository, source, systemClock, work)
+      ? await backup(repository, source, { clock: systemClock, shipment }, work)
       : await restore(
           repository,
           { snapshot: 'latest', target: join(folder, 'target'), ...step },

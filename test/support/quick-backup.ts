@@ -23,13 +23,15 @@ function entryOf(name: string, type: 'file' | 'folder', content: Buffer): TreeEn
 export const quickBackup: typeof backup = async (
   repository,
   { paths, machine, settings },
-  clock,
+  { clock, shipment },
   { signal },
 ) => {
   const names = (settings.names as string[]).toSorted()
   await repository.sync(signal)
   await repository.adopt(signal)
-  const sink = new ChunkSink(repository, signal)
+  const sink = new ChunkSink(repository, signal, {
+    onStart: (newBytes) => shipment.admit([async () => ({ newBytes, groups: sink.groups() })]),
+  })
   const folderOf = (entries: TreeEntry[]) => {
     const writer = new ByteWriter()
     for (const entry of entries) writeEntry(writer, entry)
@@ -45,7 +47,7 @@ export const quickBackup: typeof backup = async (
   for (const name of paths[0].split('/').slice(1).reverse()) root = folderOf([entryOf(name, 'folder', root)])
   await sink.writer.finish()
   const counts = { files: names.length, bytes: names.length * FILE_BYTES }
-  const snapshot = await repository.saveSnapshot(
+  const snapshot = await shipment.conclude(
     {
       ...counts,
       sequence: (repository.snapshots().at(-1)?.sequence ?? 0) + 1,
@@ -57,8 +59,7 @@ export const quickBackup: typeof backup = async (
       root: root.toString('base64'),
       settings,
     },
-    signal,
+    sink.groups(),
   )
-  const copies = Math.min(sink.copies(), repository.replicas.copies({ kind: 'snapshot', id: snapshot }))
-  return { ...counts, snapshot, copies, addedBytes: sink.writer.savedBytes, problems: [], problemCount: 0 }
+  return { ...counts, snapshot, addedBytes: sink.writer.savedBytes, problems: [], problemCount: 0 }
 }

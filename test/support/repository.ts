@@ -42,7 +42,15 @@ export async function openOwner(
     repository: await open(),
     backup: (request: Partial<BackupRequest> = {}, given: Parameters<typeof backup>[3] = work) => {
       const usual = { paths: [source], exclude: [], ownFolders: [state], machine: 'desk', settings: {} }
-      return backup(owner.repository, { ...usual, ...request }, world.clock, given)
+      const shipment = {
+        admit: async () => {},
+        conclude: async (record, groups) => {
+          const isHeld = (id) => world.replicas.isInReach({ kind: 'pack', id })
+          if (groups.every((packs) => packs.some(isHeld)))
+            return owner.repository.saveSnapshot(record, given.signal)
+        },
+      }
+      return backup(owner.repository, { ...usual, ...request }, { clock: world.clock, shipment }, given)
     },
     /** `copy` is where the source folder comes to lie. */
     restore: async (request: Partial<RestoreRequest> = {}, given: Parameters<typeof restore>[2] = work) => {

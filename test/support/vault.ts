@@ -3,14 +3,12 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { buffer } from 'node:stream/consumers'
 import { afterAll, expect, onTestFinished } from 'vitest'
-import { Ledger } from '../../src/backup/holders/ledger.js'
-import { openVault } from '../../src/backup/open-vault.js'
-import { Repository } from '../../src/backup/repository/repository.js'
-import { holdingsOf } from '../../src/backup/safety/context.js'
+import { openContext, openVault } from '../../src/backup/vault/open-vault.js'
+import { ReservedShipment } from '../../src/backup/vault/shipment.js'
 import type { Vault } from '../../src/backup/vault.js'
 import { silentLog } from '../../src/base/log.js'
 import { writeFiles } from './file-tree.js'
-import { DAY_MS, openHolders, scratchFolder, work } from './holders.js'
+import { DAY_MS, openHolders, scratchFolder, signatoryOf, work } from './holders.js'
 import { contentOf, quickBackup } from './quick-backup.js'
 import { KEYS } from './repository.js'
 
@@ -35,12 +33,23 @@ export const requestFor = (names: string[]) => ({
 
 export type World = Awaited<ReturnType<typeof openWorld>>
 
+/** All of the owner's state lies in `path`, so that a copy of it is a copy of the state folder. */
+export const optionsOf = ({ neighbourhood, clock }, path: string, generation = 0) => ({
+  catalogPath: path,
+  manifestPath: join(path, 'manifest'),
+  keys: KEYS,
+  signatory: signatoryOf(generation),
+  neighbourhood,
+  clock,
+  log: silentLog,
+})
+
 /** A vault with its catalog in `folder`/catalog, over holders with real stores. */
 export async function openWorld(options: Parameters<typeof openHolders>[1] & { count?: number } = {}) {
   const base = await openHolders(options.count ?? 4, options)
   const catalogPath = join(base.folder, 'catalog')
-  const open = (path = catalogPath, keys = KEYS) =>
-    openVault({ ...base, catalogPath: path, keys, log: silentLog })
+  let generation = 0
+  const open = (path = catalogPath, keys = KEYS) => openVault({ ...optionsOf(base, path, generation), keys })
   const world = {
     ...base,
     catalogPath,
@@ -52,7 +61,11 @@ export async function openWorld(options: Parameters<typeof openHolders>[1] & { c
       world.vault = await open()
     },
     /** The owner's machine is replaced by one that has only the keys. */
-    recover: () => world.reopen(() => rmSync(catalogPath, { recursive: true })),
+    recover: () =>
+      world.reopen(() => {
+        generation = Math.min(generation + 1, 2)
+        rmSync(catalogPath, { recursive: true })
+      }),
     /** The source folder exists only while it is backed up. */
     async backup(names: string[], vault?: Vault) {
       writeFiles(SOURCE, Object.fromEntries(names.map((name) => [name, contentOf(name)])))
@@ -89,15 +102,19 @@ export async function openWorld(options: Parameters<typeof openHolders>[1] & { c
 let history: Promise<string[]> | undefined
 
 async function makeHistory(folder: string) {
-  const { neighbourhood, clock } = await openHolders(2, { folder })
-  const ledger = await Ledger.open(join(folder, 'catalog', 'ledger'))
-  const { replicas, survey } = holdingsOf({ keys: KEYS, ledger, neighbourhood, clock, log: silentLog })
-  await survey.list(neighbourhood.neighbours(), 60_000, work.signal)
-  const repository = await Repository.open({ folder: join(folder, 'catalog'), keys: KEYS, replicas })
+  const base = await openHolders(2, { folder })
+  const context = await openContext(optionsOf(base, join(folder, 'catalog')))
+  const { repository, survey, ledger, manifest } = context
+  await survey.list(base.holders, 60_000, work.signal)
   const ids = []
-  for (const names of HISTORY)
-    ids.push((await quickBackup(repository, requestFor(names), clock, work)).snapshot)
-  await Promise.all([ledger.save(), repository.close()])
+  for (const names of HISTORY) {
+    const shipment = new ReservedShipment(context, {}, work.signal)
+    ids.push(
+      (await quickBackup(repository, requestFor(names), { clock: base.clock, shipment }, work)).snapshot,
+    )
+    shipment.end()
+  }
+  await Promise.all([ledger.save(), manifest.save(), repository.close()])
   return ids
 }
 

@@ -1,16 +1,17 @@
 import { randomInt } from 'node:crypto'
 import { sideBySide } from '../../base/side-by-side.js'
+import type { VaultContext } from '../context.js'
 import { openBlock } from '../format/pack.js'
+import { kept } from '../holders/holders.js'
 import { checkHash } from '../holders/requests.js'
-import { kept, type Parts } from '../safety/context.js'
 
 const BLOCKS_PER_HOLDER = 4
 
 /** Reads a few random blocks, and one index or snapshot, from each online holder. The ledger notes what is bad. */
-export async function audit(parts: Parts, signal: AbortSignal): Promise<void> {
-  const { requests, replicas, repository, keys } = parts
-  const packs = kept(parts, 'pack')
-  const records = [...kept(parts, 'index'), ...kept(parts, 'snapshot')]
+export async function audit(context: VaultContext, signal: AbortSignal): Promise<void> {
+  const { requests, replicas, repository, keys } = context
+  const packs = kept(context, 'pack')
+  const records = [...kept(context, 'index'), ...kept(context, 'snapshot')]
   const goOn = (): void => signal.throwIfAborted()
   await sideBySide(requests.online(), async (holder) => {
     const isHere = ({ on }: (typeof packs)[number]): boolean => on[holder.id] === 'live'

@@ -3,13 +3,15 @@ import { sideBySide } from '../../base/side-by-side.js'
 import { counted } from '../../base/text.js'
 import type { Work } from '../../base/work.js'
 import { BLOB_KINDS } from '../../storage/blob.js'
-import { openBlock } from '../format/pack.js'
+import type { VaultContext } from '../context.js'
+import { kept, presentHolders, saveRecords } from '../holders/holders.js'
 import type { Entry } from '../holders/ledger.js'
 import { checkHash, nameOf } from '../holders/requests.js'
 import { LONG_WAIT_MS, SHORT_WAIT_MS } from '../holders/survey.js'
 import type { Copier } from '../repair/copier.js'
-import { absorb, holdersOf, kept, type Parts } from '../safety/context.js'
-import type { Safety } from '../safety/safety.js'
+import { findSpoiltBlocks } from '../repair/spoilt.js'
+import { absorb } from '../safety/absorb.js'
+import { healthOf } from '../safety/health.js'
 import type { CheckResult } from '../vault.js'
 
 const MAX_PROBLEMS = 100
@@ -28,24 +30,24 @@ interface Reading {
 
 /** The first half of a check: lists every holder and reads its copies. Anything may run beside it. */
 export async function readCopies(
-  parts: Parts,
+  context: VaultContext,
   readData: boolean,
   { signal, onProgress }: Work,
 ): Promise<Reading> {
-  const { requests, replicas, survey } = parts
+  const { requests, replicas, survey } = context
   await survey.list(survey.unlisted(), SHORT_WAIT_MS, signal)
-  const holders = holdersOf(parts)
+  const holders = presentHolders(context)
   const online = holders.filter(({ state }) => state === 'online')
   const unchecked = new Map<string, string>()
   for (const { id } of await survey.list(online, LONG_WAIT_MS, signal)) {
     unchecked.set(id, messageOf(requests.failure(id) ?? 'It took too long.'))
   }
-  const damaged = damagedCopies(parts)
+  const damaged = damagedCopies(context)
   for (const { id, state } of holders) if (state !== 'online') unchecked.set(id, 'Bring it online.')
-  await absorb(parts, signal)
+  await absorb(context, signal)
 
   const problems: string[] = []
-  const entries = BLOB_KINDS.flatMap((kind) => (kind !== 'pack' || readData ? kept(parts, kind) : []))
+  const entries = BLOB_KINDS.flatMap((kind) => (kind !== 'pack' || readData ? kept(context, kind) : []))
   const sourcesOf = (entry: Entry): typeof online =>
     online.filter(({ id }) => entry.on[id] === 'live' && !unchecked.has(id))
   const totalBytes = entries.reduce((sum, entry) => sum + entry.sizeBytes * sourcesOf(entry).length, 0)
@@ -63,7 +65,7 @@ export async function readCopies(
       readBytes += entry.sizeBytes
       onProgress?.({ phase: 'checking', doneBytes: readBytes, totalBytes })
     }
-    if (sound && entry.kind === 'pack' && !(await opens(parts, entry, sound))) {
+    if (sound && entry.kind === 'pack' && (await findSpoiltBlocks(context, entry.id, sound))) {
       problems.push(`The ${nameOf(entry)} was damaged before it was sent. Test this machine's memory.`)
     }
   })
@@ -75,36 +77,35 @@ export async function readCopies(
 
 /** The second half: rebuilds the catalog, walks every snapshot and mends what it can. It must not overlap a prune. */
 export async function mend(
-  parts: Parts,
-  safety: Safety,
+  context: VaultContext,
   copier: Copier,
   reading: Reading,
   work: Work,
 ): Promise<CheckResult> {
-  const { requests, repository } = parts
+  const { requests, repository, safety } = context
   const { signal } = work
   await repository.reread(signal)
-  await absorb(parts, signal)
+  await absorb(context, signal)
   await safety.walk(signal)
-  const damaged = [...reading.damaged, ...damagedCopies(parts)]
+  const damaged = [...reading.damaged, ...damagedCopies(context)]
   copier.hope()
   await copier.fill(work)
   // Filling can bring back what the walk missed, and can find more damage.
-  await absorb(parts, signal)
-  await safety.assess(signal)
-  const { copies, broken, snapshots } = safety.health()
+  await absorb(context, signal)
+  await safety.resolve(signal)
+  const { copies, broken, unread } = healthOf(context)
   const { replicas } = requests.neighbourhood.plan()
   const problems = [
-    ...broken
+    ...broken.ids
       .map((id) => id.slice(0, 8))
       .map(
         (id) =>
           `Snapshot ${id} lacks data that no holder has. Run \`kith backup\` to store again what is still on this machine; if that does not mend it, restore what is left and run \`kith forget ${id}\`.`,
       ),
-    ...safety.unread().map((id) => `Snapshot ${id.slice(0, 8)} could not be read. Bring its holders online.`),
+    ...unread.ids.map((id) => `Snapshot ${id.slice(0, 8)} could not be read. Bring its holders online.`),
     ...reading.problems,
   ]
-  if (snapshots > 0 && broken.length === 0 && copies < replicas) {
+  if (copies > 0 && copies < replicas) {
     const refusals = requests
       .online()
       .flatMap(({ id, name }) =>
@@ -115,7 +116,7 @@ export async function mend(
   }
   const sound = damaged.filter(({ entry, holderId }) => entry.on[holderId] === 'live')
   const mended = new Set(sound.map(({ entry, holderId }) => holderId + entry.id)).size
-  await requests.saveLedger()
+  await saveRecords(context)
   return {
     ok: problems.length === 0,
     readBytes: reading.readBytes,
@@ -124,23 +125,10 @@ export async function mend(
   }
 }
 
-function damagedCopies(parts: Parts): Damage[] {
-  return BLOB_KINDS.flatMap((kind) => kept(parts, kind)).flatMap((entry) =>
+function damagedCopies(context: VaultContext): Damage[] {
+  return BLOB_KINDS.flatMap((kind) => kept(context, kind)).flatMap((entry) =>
     Object.keys(entry.on)
       .filter((holderId) => entry.on[holderId] === 'bad' || entry.on[holderId] === 'missing')
       .map((holderId) => ({ entry, holderId })),
   )
-}
-
-/** A hash shows that a pack is as it was sent. This shows that what was sent gives back every chunk. */
-async function opens({ repository, keys }: Parts, pack: Entry, bytes: Uint8Array): Promise<boolean> {
-  try {
-    for (const { offset, length, chunks } of repository.table(pack.id)?.blocks ?? []) {
-      openBlock(keys, bytes.subarray(offset, offset + length), chunks)
-      await new Promise(setImmediate)
-    }
-    return true
-  } catch {
-    return false
-  }
 }

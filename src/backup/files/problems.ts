@@ -1,7 +1,7 @@
 import { getSystemErrorMap } from 'node:util'
 import { messageOf } from '../../base/errors.js'
 import type { PathProblem, Problems } from '../vault.js'
-import { pathToText } from './paths.js'
+import { isWithin, pathToText } from './paths.js'
 
 const MAX_LISTED = 10_000
 
@@ -17,6 +17,12 @@ export class ProblemList {
 
   add(path: string, reason: string): void {
     if (this.#count++ < MAX_LISTED) this.#listed.push({ path: pathToText(path), reason })
+  }
+
+  /** How many lie at or below a path. Those that did not fit in the list count for every path. */
+  countWithin(path: string): number {
+    const unlisted = this.#count - this.#listed.length
+    return unlisted + this.#listed.filter((problem) => isWithin(problem.path, path)).length
   }
 
   summary(): Problems {

@@ -1,8 +1,8 @@
 import { constants, lutimesSync } from 'node:fs'
 import { getPriority, setPriority } from 'node:os'
 import { codeOf } from '../../base/errors.js'
+import { cString, IS_MAC, libc } from '../../base/libc.js'
 import type { Attributes, EntryType } from '../format/tree.js'
-import { cString, IS_MAC, libc } from './libc.js'
 import { systemPath } from './paths.js'
 
 const [AT_FDCWD, AT_SYMLINK_NOFOLLOW, SEEK_DATA, SEEK_HOLE] = IS_MAC ? [-2, 0x20, 4, 3] : [-100, 0x100, 3, 4]

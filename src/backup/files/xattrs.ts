@@ -1,5 +1,5 @@
 import { codeOf } from '../../base/errors.js'
-import { cString, IS_MAC, libc } from './libc.js'
+import { cString, IS_MAC, libc } from '../../base/libc.js'
 
 /** Of all the extended attributes of one file. */
 const MAX_XATTR_BYTES = 4 * 2 ** 20

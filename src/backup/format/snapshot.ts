@@ -7,20 +7,37 @@ import { openBlob, sealBlob } from './seal.js'
 const count = z.int().nonnegative()
 const timeMs = z.int().min(-8.64e15).max(8.64e15)
 
+/** A backed-up path, or a disk below one. */
+const place = z.object({
+  path: z.string(),
+  files: count,
+  bytes: count.optional(),
+  /** It had files, and is missing, empty or not mounted now. */
+  absent: z.boolean().optional(),
+})
+
 const schema = z.object({
   /** One more than the highest that the owner knew. It orders snapshots, whatever the clock said. */
   sequence: count,
   startMs: timeMs,
   endMs: timeMs,
   machine: z.string(),
-  sources: z.array(z.object({ path: z.string(), files: count })),
+  /** `disk` is where the path's file system is mounted. */
+  sources: z.array(place.extend({ disk: z.string().optional(), problems: count.optional() })),
   /** Where the next backup should find other disks mounted below the sources. */
   mounts: z.array(z.string()).optional(),
+  /** The same with what each held, which for an absent one is what it held when it was last there. */
+  disks: z.array(place).optional(),
+  /** The schedule made it, and no command. */
+  scheduled: z.boolean().optional(),
+  /** The keep rules that were in force. */
+  keep: z.record(z.string(), count).optional(),
   /** Everything but folders. */
   files: count,
   bytes: count,
   /** How many paths were skipped or not read cleanly. */
   problems: count,
+  firstProblem: z.object({ path: z.string(), reason: z.string() }).optional(),
   /** The content of the folder `/`, in base64. */
   root: z.base64(),
   settings: z.record(z.string(), z.unknown()),
@@ -50,7 +67,10 @@ export function oldestFirst(a: StoredSnapshot, b: StoredSnapshot): number {
   return a.sequence - b.sequence || a.startMs - b.startMs || a.id.localeCompare(b.id)
 }
 
-export function summarize({ id, startMs, machine, sources, files, bytes }: StoredSnapshot): Snapshot {
+export function summarize(
+  { id, startMs, machine, sources, files, bytes }: StoredSnapshot,
+  pinned: boolean,
+): Snapshot {
   const paths = sources.map(({ path }) => path)
-  return { id, time: new Date(startMs).toISOString(), machine, paths, files, bytes }
+  return { id, time: new Date(startMs).toISOString(), machine, paths, files, bytes, pinned }
 }

@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module'
 import type * as Bundled from '@toondepauw/node-zstd'
 import { freeBuffer } from '../../base/buffers.js'
-import { sharedLibrary } from '../files/libc.js'
+import { sharedLibrary } from '../../base/libc.js'
 import { malformed } from './bytes.js'
 
 /** Level 3 saves a tenth of the space and takes twice the time. */

@@ -1,62 +1,76 @@
+import type { VaultContext } from '../context.js'
 import { type StoredSnapshot, summarize } from '../format/snapshot.js'
-import { releaseDiscarded } from '../repair/release.js'
+import { reconcile } from '../holders/reconcile.js'
+import type { Fate } from '../manifest/format.js'
 import { findSnapshot } from '../repository/find-snapshot.js'
-import { kept, type Parts } from '../safety/context.js'
-import type { ForgetRequest, KeepRules, Snapshot } from '../vault.js'
-import { retain } from './keep-rules.js'
+import type { ForgetRequest, Retention, Snapshot } from '../vault.js'
+import { expired } from './retention.js'
 
-/** `broken` names the snapshots that lack data. */
+/** It decides, and the caller releases: the holders should have the manifest that says why before they are asked to. */
 export async function forget(
-  parts: Parts,
+  context: VaultContext,
   request: ForgetRequest,
-  broken: readonly string[],
-  signal: AbortSignal,
 ): Promise<{ forgotten: Snapshot[]; kept: Snapshot[] }> {
-  const { ledger, requests, repository } = parts
-  const all = repository.snapshots()
-  // A snapshot that can no longer be read must be open to forgetting too.
-  const unreadable = kept(parts, 'snapshot').filter(({ id }) => !all.some((snapshot) => snapshot.id === id))
+  const { manifest } = context
+  const all = context.repository.snapshots()
   const ids = new Set(
-    'keep' in request
-      ? expired(parts, all, request.keep, broken)
-      : request.snapshots.map((name) => findSnapshot([...unreadable, ...all], name).id),
+    'keep' in request ? expiredBy(context, request).map(({ id }) => id) : named(context, request.snapshots),
   )
-  if (!request.dryRun && ids.size > 0) {
-    for (const id of ids) ledger.amend({ kind: 'snapshot', id }, { discarded: true })
-    await ledger.save().catch((error) => {
-      for (const id of ids) ledger.amend({ kind: 'snapshot', id }, { discarded: false })
-      throw error
-    })
-    await repository.sync(signal)
-    const answering = requests.online().filter(({ id }) => !requests.isSilent(id))
-    await releaseDiscarded(parts, answering, signal, ['snapshot'])
-  }
+  const summaries = all.map((snapshot) => summarize(snapshot, manifest.isPinned(snapshot.id)))
+  if (!request.dryRun) await decide(context, [...ids], 'forgotten')
   return {
-    forgotten: all.filter(({ id }) => ids.has(id)).map(summarize),
-    kept: all.filter(({ id }) => !ids.has(id)).map(summarize),
+    forgotten: summaries.filter(({ id }) => ids.has(id)),
+    kept: summaries.filter(({ id }) => !ids.has(id)),
   }
 }
 
-/**
- * The rules apply apart to the snapshots of another copy of the state folder, and to those that are whole, so
- * that neither a stranger nor a broken snapshot takes the place of a good one.
- */
-function expired(
-  { ledger }: Parts,
-  all: readonly StoredSnapshot[],
-  rules: KeepRules,
-  broken: readonly string[],
-): string[] {
-  const isForeign = ({ id }: StoredSnapshot): boolean =>
-    ledger.get({ kind: 'snapshot', id })?.foreign === true
-  const keepers = [all.filter(isForeign), all.filter((snapshot) => !isForeign(snapshot))].flatMap(
-    (series) => [
-      ...retain(series, rules),
-      ...retain(
-        series.filter(({ id }) => !broken.includes(id)),
-        rules,
-      ),
-    ],
-  )
-  return all.filter((snapshot) => !keepers.includes(snapshot)).map(({ id }) => id)
+export async function pin(
+  context: VaultContext,
+  names: readonly string[],
+  pinned: boolean,
+): Promise<Snapshot[]> {
+  const all = context.repository.snapshots()
+  const snapshots = [...new Set(names.map((name) => findSnapshot(all, name)))]
+  const fate = pinned ? 'pinned' : 'kept'
+  const changing = snapshots.map(({ id }) => id).filter((id) => context.manifest.get(id)?.fate !== fate)
+  await decide(context, changing, fate)
+  return snapshots.map((snapshot) => summarize(snapshot, pinned))
+}
+
+export function expiredBy(
+  { repository, manifest, safety }: VaultContext,
+  { keep, cautious }: Retention,
+): StoredSnapshot[] {
+  const { standings } = safety.view()
+  const all = repository.snapshots().filter(({ id }) => standings.has(id))
+  const ruleSets = cautious ? [keep, all.at(-1)?.keep ?? {}] : [keep]
+  const mustStay = (id: string): boolean => manifest.isPinned(id) || manifest.get(id)?.stage === 'unread'
+  return expired(all, ruleSets, standings, mustStay)
+}
+
+/** All of the decisions are durable when it resolves, and none stands when it fails. */
+export async function decide(
+  { manifest, ledger }: VaultContext,
+  ids: readonly string[],
+  fate: Fate,
+): Promise<void> {
+  if (ids.length === 0) return
+  const undos = ids.map((id) => manifest.decide(id, fate))
+  try {
+    await manifest.save()
+  } catch (error) {
+    for (const undo of undos) undo()
+    throw error
+  } finally {
+    reconcile(ledger, manifest)
+  }
+}
+
+/** A snapshot that can no longer be read must be open to forgetting too. */
+function named({ repository, safety }: VaultContext, names: readonly string[]): string[] {
+  const readable = repository.snapshots()
+  const unreadable = safety
+    .keptIds()
+    .flatMap((id) => (readable.some((each) => each.id === id) ? [] : [{ id }]))
+  return names.map((name) => findSnapshot([...unreadable, ...readable], name).id)
 }

@@ -1,29 +1,33 @@
 import { z } from 'zod'
 import { BLOB_KINDS, type BlobInfo, type BlobKind, type BlobRef } from '../../storage/blob.js'
-import { Journal } from './journal.js'
+import { Journal } from '../../storage/journal.js'
 
 /** A bad copy is listed and failed a check. A missing one was there and is no longer listed. */
 const COPY = z.enum(['live', 'released', 'bad', 'missing'])
 export type Copy = z.infer<typeof COPY>
 
 /**
- * An own blob was sealed with this owner's keys. So was a found one: a snapshot whose data has yet to be looked for.
- * A stray is only a holder's claim so far, and junk has been read and is not this owner's.
+ * An own blob was sealed with this owner's keys. A stray is only a holder's claim so far, and junk has been read and
+ * is not this owner's. Release 1 wrote `found` for some own ones.
  */
-const STANDING = z.enum(['own', 'found', 'stray', 'junk'])
-const REMEMBERED_SENDS = 16
+const STANDING = z.union([
+  z.enum(['own', 'stray', 'junk']),
+  z.literal('found').transform(() => 'own' as const),
+])
 
 const ENTRY = z.object({
   kind: z.enum(BLOB_KINDS),
   id: z.string(),
   sizeBytes: z.number(),
   standing: STANDING,
+  /** Forgotten or pruned, and to be released wherever it is found. */
   discarded: z.boolean(),
-  /** A snapshot made by another copy of the state folder. */
-  foreign: z.boolean().optional(),
+  /** A snapshot that the manifest keeps. It is wanted even when every copy of it is released. */
+  vouched: z.boolean().optional(),
   on: z.record(z.string(), COPY),
 })
-const FACTS = z.object({ met: z.array(z.string()), inherited: z.boolean(), sent: z.array(z.string()) })
+/** Release 1 noted here whom a recovered machine had heard from. */
+const OLD_FACTS = z.object({ met: z.array(z.string()), inherited: z.boolean() })
 
 export type Entry = Readonly<z.infer<typeof ENTRY>>
 
@@ -32,12 +36,12 @@ export function isWanted(entry: Entry): boolean {
   return (
     !entry.discarded &&
     entry.standing !== 'junk' &&
-    Object.values(entry.on).some((copy) => copy !== 'released')
+    (entry.vouched || Object.values(entry.on).some((copy) => copy !== 'released'))
   )
 }
 
 export function isGenuine({ standing }: Entry): boolean {
-  return standing === 'own' || standing === 'found'
+  return standing === 'own'
 }
 
 /** Part of the backup: what is counted, copied and checked. */
@@ -45,16 +49,14 @@ export function isKept(entry: Entry): boolean {
   return isGenuine(entry) && isWanted(entry)
 }
 
-/** Which holder has which blob, as last seen, and which blobs have been discarded. */
+/** Which holder has which blob, as last seen, and which blobs have been discarded. It is a cache. */
 export class Ledger {
   /** Rises with every change, so that what is worked out from the ledger can be cached. */
   version = 0
-  /** The holders whose blobs have been listed in full at least once. */
-  readonly met = new Set<string>()
-  /** Holders had blobs before this ledger knew of them, so one not yet met may have more. */
-  inherited = false
-  /** The last snapshots that were sent with this ledger, whether or not they arrived. */
-  sent: readonly string[] = []
+  /** Only in a ledger that release 1 wrote. */
+  oldFacts: z.infer<typeof OLD_FACTS> | undefined
+  /** With those that have no copy left. A manifest that is made anew starts from these. */
+  readonly forgottenAtOpen = new Set<string>()
   readonly #journal: Journal | undefined
   readonly #entries: Record<BlobKind, Map<string, z.infer<typeof ENTRY>>> = {
     pack: new Map(),
@@ -62,7 +64,6 @@ export class Ledger {
     snapshot: new Map(),
   }
   readonly #changed = new Set<Entry>()
-  #factsChanged = false
   readonly #watches = new Set<{ holderId: string; touched: Set<string> }>()
 
   private constructor(journal: Journal | undefined) {
@@ -71,17 +72,16 @@ export class Ledger {
 
   /** With no path, the ledger lives in memory only. */
   static async open(path: string | undefined): Promise<Ledger> {
-    const ledger = new Ledger(path === undefined ? undefined : new Journal(path))
+    const ledger = new Ledger(path === undefined ? undefined : new Journal(path, 'ledger'))
     for await (const record of ledger.#journal?.read() ?? []) {
       const entry = ENTRY.safeParse(record).data
-      if (entry) ledger.#keep(entry)
-      const facts = entry ? undefined : FACTS.safeParse(record).data
-      for (const id of facts?.met ?? []) ledger.met.add(id)
-      ledger.sent = facts?.sent ?? ledger.sent
-      ledger.inherited ||= facts?.inherited ?? false
+      if (!entry) {
+        ledger.oldFacts = OLD_FACTS.safeParse(record).data ?? ledger.oldFacts
+        continue
+      }
+      ledger.#keep(entry)
+      if (entry.kind === 'snapshot') ledger.forgottenAtOpen[entry.discarded ? 'add' : 'delete'](entry.id)
     }
-    // With records missing, an unknown snapshot is no sign of another copy of the state folder.
-    if (!ledger.#journal?.isSound) ledger.sent = []
     return ledger
   }
 
@@ -113,22 +113,11 @@ export class Ledger {
 
   amend(
     blob: BlobRef,
-    fields: Partial<Pick<Entry, 'sizeBytes' | 'standing' | 'discarded' | 'foreign'>>,
+    fields: Partial<Pick<Entry, 'sizeBytes' | 'standing' | 'discarded' | 'vouched'>>,
   ): void {
     const entry = this.#entries[blob.kind].get(blob.id)
     const differs = Object.entries(fields).some(([name, value]) => entry?.[name as keyof Entry] !== value)
     if (entry && differs) this.#change(Object.assign(entry, fields))
-  }
-
-  meet(holderId: string, inherited: boolean): void {
-    this.#factsChanged ||= !this.met.has(holderId) || (inherited && !this.inherited)
-    this.met.add(holderId)
-    this.inherited ||= inherited
-  }
-
-  willSend(snapshotId: string): void {
-    this.sent = [...this.sent, snapshotId].slice(-REMEMBERED_SENDS)
-    this.#factsChanged = true
   }
 
   /** Tells `task` the ids whose copy on a holder is noted while it runs: a listing is out of date for those. */
@@ -145,14 +134,12 @@ export class Ledger {
   /** Makes all changes so far durable. */
   async save(): Promise<void> {
     await this.#journal?.write(() => {
-      const facts = { met: [...this.met], inherited: this.inherited, sent: this.sent }
-      const changes = [...(this.#factsChanged ? [facts] : []), ...this.#changed]
+      const changes = [...this.#changed]
       this.#changed.clear()
-      this.#factsChanged = false
       return {
         changes,
         count: BLOB_KINDS.reduce((count, kind) => count + this.#entries[kind].size, 0),
-        all: () => [facts, ...BLOB_KINDS.flatMap((kind) => this.all(kind).filter(isGenuine))],
+        all: () => BLOB_KINDS.flatMap((kind) => this.all(kind).filter(isGenuine)),
       }
     })
   }
@@ -164,10 +151,8 @@ export class Ledger {
     this.#keep(entry)
   }
 
-  /** A forgotten snapshot is remembered for good: a holder may have a copy whose acknowledgement was lost. */
   #keep(entry: Entry): void {
-    const forgotten = entry.kind === 'snapshot' && entry.discarded && isGenuine(entry)
-    if (forgotten || Object.keys(entry.on).length > 0) this.#entries[entry.kind].set(entry.id, entry)
+    if (Object.keys(entry.on).length > 0) this.#entries[entry.kind].set(entry.id, entry)
     else this.#entries[entry.kind].delete(entry.id)
   }
 }

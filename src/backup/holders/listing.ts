@@ -18,7 +18,7 @@ import type { HolderRequests } from './requests.js'
 const MAX_FALSE_CLAIMS = 64
 
 export type Listing = Record<BlobKind, Map<string, BlobInfo>>
-type Verdict = { standing: 'own' | 'found' | 'junk'; sizeBytes: number } | 'bad'
+type Verdict = { standing: 'own' | 'junk'; sizeBytes: number } | 'bad'
 
 export function emptyListing(): Listing {
   return { pack: new Map(), index: new Map(), snapshot: new Map() }
@@ -50,6 +50,7 @@ export async function vet(
     const entry = ledger.get(blob)
     if (
       blob.keptForMs !== undefined ||
+      blob.damaged ||
       (entry && (entry.standing !== 'stray' || entry.on[holderId] === 'bad'))
     )
       continue
@@ -57,9 +58,8 @@ export async function vet(
       if (codeOf(error) !== 'missing-blob' && codeOf(error) !== 'bad-blob') throw error
     })
     if (bytes && blobId(bytes) === id) {
-      const genuine = kind === 'index' ? 'own' : 'found'
       verdicts.set(blob, {
-        standing: isSealedWith(keys, blob, bytes) ? genuine : 'junk',
+        standing: isSealedWith(keys, blob, bytes) ? 'own' : 'junk',
         sizeBytes: bytes.length,
       })
     } else if (++falseClaims > MAX_FALSE_CLAIMS) throw nonsense(name)
@@ -77,8 +77,6 @@ export function enter(
   isStale: (id: string) => boolean,
 ): void {
   const { ledger } = requests
-  let releasedByAnother = false
-  let newSnapshot = false
   for (const kind of BLOB_KINDS) {
     for (const entry of ledger.all(kind)) {
       if (from.id in entry.on && !listing[kind].has(entry.id) && !isStale(entry.id))
@@ -86,36 +84,24 @@ export function enter(
     }
     for (const blob of listing[kind].values()) {
       if (isStale(blob.id)) continue
-      const entry = ledger.get(blob)
-      const copy = entry?.on[from.id]
-      const verdict = verdicts.get(blob)
-      if (blob.keptForMs !== undefined) {
-        releasedByAnother ||= kind !== 'snapshot' && copy === 'live' && entry !== undefined && isKept(entry)
-        ledger.note(blob, from.id, 'released')
-        continue
-      }
-      const wasDeleted = kind === 'snapshot' && entry !== undefined && isGenuine(entry) && !isKept(entry)
-      if (copy !== 'bad') ledger.note(blob, from.id, verdict === 'bad' ? 'bad' : 'live')
-      if (entry && isGenuine(entry)) {
-        if (entry.sizeBytes !== blob.sizeBytes) requests.fault(blob, from, 'bad')
-        if (!wasDeleted || !isKept(entry)) continue
-        ledger.amend(entry, { standing: 'found' })
-        newSnapshot = true
-      } else if (verdict && verdict !== 'bad') {
-        ledger.amend(blob, verdict)
-        if (verdict.standing !== 'found') continue
-        newSnapshot = true
-        const foreign = ledger.met.has(from.id) && ledger.sent.length > 0 && !ledger.sent.includes(blob.id)
-        if (foreign) ledger.amend(blob, { foreign })
-      }
+      enterPresence(requests, from, blob, verdicts.get(blob))
     }
   }
-  // What was pruned without a look at this snapshot may be what it needs. The next prune decides again.
-  for (const entry of newSnapshot ? [...ledger.all('pack'), ...ledger.all('index')] : []) {
-    ledger.amend(entry, { discarded: false })
-  }
-  for (const entry of releasedByAnother ? ledger.all('snapshot').filter(isKept) : []) {
-    ledger.amend(entry, { standing: 'found' })
+}
+
+function enterPresence(requests: HolderRequests, from: Neighbour, blob: BlobInfo, verdict?: Verdict): void {
+  const { ledger } = requests
+  const entry = ledger.get(blob)
+  if (blob.keptForMs !== undefined) {
+    ledger.note(blob, from.id, 'released')
+  } else if (blob.damaged || verdict === 'bad') {
+    requests.fault(blob, from, 'bad')
+    ledger.note(blob, from.id, 'bad')
+  } else {
+    if (entry?.on[from.id] !== 'bad') ledger.note(blob, from.id, 'live')
+    if (entry && isGenuine(entry)) {
+      if (entry.sizeBytes !== blob.sizeBytes) requests.fault(blob, from, 'bad')
+    } else if (verdict) ledger.amend(blob, verdict)
   }
 }
 

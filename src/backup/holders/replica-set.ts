@@ -1,6 +1,7 @@
 import { codeOf, KithError, messageOf } from '../../base/errors.js'
 import type { BlobInfo, BlobKind, BlobRef, ByteRange } from '../../storage/blob.js'
 import type { Neighbour } from '../holder.js'
+import type { Manifest } from '../manifest/manifest.js'
 import type { Replicas } from '../replicas.js'
 import { type Copy, type Entry, isKept, isWanted } from './ledger.js'
 import { type HolderRequests, nameOf } from './requests.js'
@@ -13,10 +14,20 @@ const SAVE_LEDGER_EVERY_MS = 2000
 const MAX_FALSE_PACKS = 8
 const READ_ORDER: readonly Copy[] = ['live', 'released', 'bad', 'missing']
 
+/** Whom saves go to for a while, and for a split backup in how many copies. */
+export interface Route {
+  readonly holderIds: readonly string[]
+  readonly copies: number
+}
+
+/** Writes each blob to the holders that the plan gives it, and reads it from whichever has it. */
 export class ReplicaSet implements Replicas {
+  /** Narrows the plan to the holders that have room for what is being written. */
+  route: Route | undefined
   /** The ids on their way out. A holder may list one before `save` has noted it. */
   readonly saving = new Set<string>()
   readonly #requests: HolderRequests
+  readonly #manifest: Manifest
   readonly #reading = new Map<string, number>()
   #balance: { balance: Balance; parts: string } | undefined
 
@@ -25,8 +36,13 @@ export class ReplicaSet implements Replicas {
   #ledgerSavedAtMs: number
 
   /** `isSealed` tells whether this owner's keys sealed a whole blob. */
-  constructor(requests: HolderRequests, isSealed: (blob: BlobRef, bytes: Uint8Array) => boolean) {
+  constructor(
+    requests: HolderRequests,
+    manifest: Manifest,
+    isSealed: (blob: BlobRef, bytes: Uint8Array) => boolean,
+  ) {
     this.#requests = requests
+    this.#manifest = manifest
     this.#isSealed = isSealed
     this.#ledgerSavedAtMs = requests.clock.steadyMs()
   }
@@ -35,7 +51,11 @@ export class ReplicaSet implements Replicas {
     const requests = this.#requests
     this.saving.add(blob.id)
     try {
-      if (blob.kind === 'snapshot') requests.ledger.willSend(blob.id)
+      if (blob.kind === 'snapshot') {
+        // Or else, after a crash, the snapshot would look like the work of another life.
+        this.#manifest.stage(blob.id, 'sending')
+        await this.#manifest.save()
+      }
       if (
         blob.kind === 'snapshot' ||
         requests.clock.steadyMs() - this.#ledgerSavedAtMs > SAVE_LEDGER_EVERY_MS
@@ -44,8 +64,12 @@ export class ReplicaSet implements Replicas {
         await requests.saveLedger()
       }
       for (let attempt = 0; ; attempt++) {
-        const layout = layoutOf(requests.neighbourhood)
+        const layout = this.#layout()
         const copies = await this.#send(blob, bytes, layout, signal)
+        if (copies > 0 && blob.kind === 'snapshot') {
+          requests.ledger.amend(blob, { vouched: true })
+          this.#manifest.stage(blob.id, undefined)
+        }
         if (copies > 0) return copies
         const refusal = this.refusal(layout)
         const mayPass = refusal.code === 'no-holders' && layout.planned.length > 0
@@ -118,7 +142,7 @@ export class ReplicaSet implements Replicas {
       if (arrived || code === 'bad-blob') this.#requests.fault({ kind, id }, from, 'bad')
       else if (code === 'missing-blob') this.#requests.fault({ kind, id }, from, 'missing')
       else this.#requests.fail(from, error)
-      // A holder's word on formats must not end the search for a good copy.
+      // A holder can lie that a blob is in a newer format, so the next holder is tried.
       throw code === 'newer-format' ? new KithError('unreachable', messageOf(error)) : error
     }
   }
@@ -130,16 +154,15 @@ export class ReplicaSet implements Replicas {
     return wanted.map(({ id, sizeBytes }) => ({ kind, id, sizeBytes }))
   }
 
-  copies(blob: BlobRef): number {
-    const entry = this.#requests.ledger.get(blob)
-    if (!entry || entry.discarded) return 0
-    const neighbours = this.#requests.neighbourhood.neighbours()
-    let copies = 0
-    for (const holderId in entry.on) {
-      if (entry.on[holderId] !== 'live') continue
-      if (neighbours.some(({ id, state }) => id === holderId && state !== 'lost')) copies++
-    }
-    return copies
+  isInReach(blob: BlobRef): boolean {
+    const requests = this.#requests
+    const entry = requests.ledger.get(blob)
+    if (!entry || entry.discarded) return false
+    return requests.online().some(({ id }) => entry.on[id] === 'live')
+  }
+
+  spoiltBlocks(packId: string): readonly number[] {
+    return this.#manifest.facts.spoilt.find(([id]) => id === packId)?.[1] ?? []
   }
 
   /** Call it when packs have been moved or discarded, so that new ones are shared out from the true loads. */
@@ -184,9 +207,7 @@ export class ReplicaSet implements Replicas {
     const online = layout.planned.filter(({ state }) => state === 'online')
     if (split) online.sort((a, b) => split.excess(a.id) - split.excess(b.id))
     const isFit = ({ id }: Neighbour): boolean =>
-      blob.kind === 'pack'
-        ? !requests.failure(id)
-        : !requests.isSilent(id) && !this.#isBehind(id, blob, layout)
+      blob.kind === 'pack' ? !requests.failure(id) : !requests.isSilent(id)
     // Holders that are unfit now are tried only when no other takes the blob.
     for (const queue of [online.filter(isFit), online.filter((holder) => !isFit(holder))]) {
       const sendOne = async (): Promise<boolean> => {
@@ -212,13 +233,12 @@ export class ReplicaSet implements Replicas {
     return 0
   }
 
-  /** A holder of a whole backup gets a snapshot after the data, so one that lacks data gets it from `repair`. */
-  #isBehind(holderId: string, blob: BlobRef, { parts }: Layout): boolean {
-    if (blob.kind !== 'snapshot') return false
-    const { ledger } = this.#requests
-    return [...(parts ? [] : ledger.all('pack')), ...ledger.all('index')].some(
-      (entry) => entry.standing === 'own' && entry.on[holderId] !== 'live' && this.copies(entry) > 0,
-    )
+  #layout(): Layout {
+    const layout = layoutOf(this.#requests.neighbourhood)
+    const { route } = this
+    if (!route) return layout
+    const planned = layout.planned.filter(({ id }) => route.holderIds.includes(id))
+    return { ...layout, planned, replicas: Math.min(layout.replicas, route.copies) }
   }
 
   #balanceFor({ parts }: Layout): Balance | undefined {

@@ -7,6 +7,7 @@ import type { Neighbour, Neighbourhood } from '../holder.js'
 import { isGenuine, type Ledger } from './ledger.js'
 
 const REST_MS = 30_000
+const WRITE_REFUSALS = ['no-space', 'store-read-only', 'store-failing']
 const BATCH_BLOBS = 1000
 
 export function checkHash(blob: BlobRef, bytes: Uint8Array): Uint8Array {
@@ -22,8 +23,8 @@ export function nameOf(blob: BlobRef): string {
 export class HolderRequests {
   /** Bad or missing copies found. */
   faults = 0
-  /** Rises when a blob that may have had no copy gets one. */
-  mends = 0
+  /** The bytes that each holder has taken. */
+  readonly sentBytes = new Map<string, number>()
   readonly ledger: Ledger
   readonly neighbourhood: Neighbourhood
   readonly clock: Clock
@@ -47,10 +48,22 @@ export class HolderRequests {
     return failure && this.clock.steadyMs() - failure.atMs < REST_MS ? failure.error : undefined
   }
 
-  /** A holder that is only full still answers. */
+  /** A holder that only refuses writes still answers. */
   isSilent(holderId: string): boolean {
     const error = this.failure(holderId)
-    return error !== undefined && codeOf(error) !== 'no-space'
+    return error !== undefined && !WRITE_REFUSALS.includes(codeOf(error) ?? '')
+  }
+
+  /** The holders with a sound copy of a blob, as far as is known. Lost ones are left out. */
+  holdersOf(blob: BlobRef): string[] {
+    const entry = this.ledger.get(blob)
+    if (!entry || entry.discarded) return []
+    const neighbours = this.neighbourhood.neighbours()
+    return Object.keys(entry.on).filter(
+      (holderId) =>
+        entry.on[holderId] === 'live' &&
+        neighbours.some(({ id, state }) => id === holderId && state !== 'lost'),
+    )
   }
 
   fail({ id, name }: Neighbour, error: unknown): void {
@@ -88,6 +101,7 @@ export class HolderRequests {
       this.fail(to, error)
       return false
     }
+    this.sentBytes.set(to.id, (this.sentBytes.get(to.id) ?? 0) + bytes.length)
     this.ledger.note({ kind, id, sizeBytes: bytes.length }, to.id, 'live')
     // Until now the size may have been only a holder's word.
     this.ledger.amend({ kind, id }, { sizeBytes: bytes.length })

@@ -1,8 +1,9 @@
+import { within } from '../../base/clock.js'
 import { codeOf } from '../../base/errors.js'
-import { BLOB_KINDS } from '../../storage/blob.js'
 import type { Neighbour } from '../holder.js'
 import type { DataKeys } from '../keys.js'
 import { emptyListing, enter, readListing, vet } from './listing.js'
+import type { ManifestExchange } from './manifest-exchange.js'
 import type { HolderRequests } from './requests.js'
 
 /** How long work waits for listings that it can do without, and for those that it cannot. */
@@ -11,10 +12,9 @@ export const LONG_WAIT_MS = 600_000
 
 /** Learns what holders really have. A listing outlives the call that asked for it, so a slow holder delays little. */
 export class Survey {
-  /** Rises when a listing has changed the ledger. */
-  news = 0
   readonly #requests: HolderRequests
   readonly #keys: DataKeys
+  readonly #exchange: ManifestExchange
   readonly #saving: ReadonlySet<string>
   readonly #closing = new AbortController()
   readonly #running = new Map<string, Promise<boolean>>()
@@ -23,9 +23,15 @@ export class Survey {
   readonly #slow = new Set<string>()
   readonly #keptForMs = new Map<string, Map<string, number>>()
 
-  constructor(requests: HolderRequests, keys: DataKeys, saving: ReadonlySet<string>) {
+  constructor(
+    requests: HolderRequests,
+    keys: DataKeys,
+    exchange: ManifestExchange,
+    saving: ReadonlySet<string>,
+  ) {
     this.#requests = requests
     this.#keys = keys
+    this.#exchange = exchange
     this.#saving = saving
   }
 
@@ -34,16 +40,7 @@ export class Survey {
     signal.throwIfAborted()
     const done = new Set<Neighbour>()
     const all = Promise.all(holders.map(async (holder) => (await this.#ask(holder)) && done.add(holder)))
-    let stop = (): void => {}
-    const stopped = new Promise<void>((resolve) => {
-      stop = resolve
-    })
-    const timer = setTimeout(stop, waitMs)
-    signal.addEventListener('abort', stop)
-    await Promise.race([all, stopped])
-    clearTimeout(timer)
-    signal.removeEventListener('abort', stop)
-    signal.throwIfAborted()
+    await within(this.#requests.clock, waitMs, all, signal)
     const late = holders.filter((holder) => !done.has(holder))
     for (const { id } of late) if (this.#running.has(id)) this.#slow.add(id)
     return late
@@ -54,6 +51,15 @@ export class Survey {
     return this.#requests
       .online()
       .filter(({ id }) => !this.#listed.has(id) && !this.#slow.has(id) && !this.#requests.isSilent(id))
+  }
+
+  /** Whether a holder has said what it holds since the vault was opened, and has not failed to since. */
+  hasListed(holderId: string): boolean {
+    return this.#listed.has(holderId)
+  }
+
+  get listedCount(): number {
+    return this.#listed.size
   }
 
   /** The online holders whose listing is under way. */
@@ -101,16 +107,14 @@ export class Survey {
       const isStale = (id: string): boolean => touched.has(id) || this.#saving.has(id)
       try {
         signal.throwIfAborted()
+        // The manifest comes first, since it says which of the listed snapshots are forgotten.
+        await this.#exchange.read(from, this.#listed, signal)
         const listing = await readListing(from, signal)
-        const hasUnknown = BLOB_KINDS.some((kind) =>
-          [...listing[kind].values()].some((blob) => !ledger.get(blob) && !isStale(blob.id)),
-        )
         const verdicts = await vet(requests, this.#keys, from, listing, signal)
-        const { version } = ledger
         const faults = requests.faults
         enter(requests, from, listing, verdicts, isStale)
-        ledger.meet(from.id, hasUnknown && !ledger.met.has(from.id))
-        if (ledger.version !== version) this.news++
+        this.#listed.add(from.id)
+        this.#exchange.noteListing(from.id, this.#listed, listing.pack.size > 0)
         if (requests.faults > faults)
           requests.log.warn(
             { holder: from.name, copies: requests.faults - faults },
@@ -120,14 +124,14 @@ export class Survey {
           ({ id, keptForMs }) => [id, plausible(keptForMs)] as const,
         )
         this.#keptForMs.set(from.id, new Map(waits))
-        this.#listed.add(from.id)
         this.#slow.delete(from.id)
         requests.forgive(from.id)
         return true
       } catch (error) {
         if (signal.aborted) return false
-        // Copies on a disk that is not there do not count. They are listed again when it is back.
-        if (codeOf(error) === 'store-missing') enter(requests, from, emptyListing(), new Map(), isStale)
+        // Copies on a disk that is not there, or is another member's, do not count. They are listed again when it is back.
+        if (['store-missing', 'store-shared'].includes(codeOf(error) ?? ''))
+          enter(requests, from, emptyListing(), new Map(), isStale)
         this.#listed.delete(from.id)
         requests.fail(from, error)
         return false

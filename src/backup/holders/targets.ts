@@ -3,6 +3,7 @@ import type { Entry } from './ledger.js'
 
 /** The plan and the neighbours' states at one moment. */
 export interface Layout {
+  /** The copies that the plan has room for. */
   readonly replicas: number
   /** The holders that the plan names and that are not lost. */
   readonly planned: readonly Neighbour[]
@@ -11,7 +12,8 @@ export interface Layout {
 }
 
 export function layoutOf(neighbourhood: Neighbourhood): Layout {
-  const { replicas, spread, shares } = neighbourhood.plan()
+  const { spread, shares, ...plan } = neighbourhood.plan()
+  const replicas = Math.max(1, plan.copies ?? plan.replicas)
   // A whole backup that is still empty has shares of no bytes.
   const planned = neighbourhood
     .neighbours()

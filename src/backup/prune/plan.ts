@@ -1,7 +1,8 @@
 import { KithError } from '../../base/errors.js'
+import type { VaultContext } from '../context.js'
 import type { PackTable } from '../format/pack.js'
-import type { Parts } from '../safety/context.js'
-import type { Needs } from '../safety/needs.js'
+import { Bits } from '../safety/bits.js'
+import type { Walk } from '../safety/walk.js'
 
 /** Rewriting a pack costs traffic, and space until the old one expires, so this much waste is left alone. */
 const TOLERATED_WASTE = 0.05
@@ -14,7 +15,8 @@ export interface PackUse {
   readonly sizeBytes: number
   /** About what its needed chunks take. */
   readonly usedBytes: number
-  readonly marks: Uint8Array
+  /** The numbers of the chunks that stay in it. */
+  readonly marks: Bits
 }
 
 export interface PrunePlan {
@@ -26,59 +28,78 @@ export interface PrunePlan {
   readonly reliedOn: ReadonlySet<string>
 }
 
-/** Gives each needed chunk to one pack: that with the most copies, and then the fullest. It changes the marks. */
-export async function planPrune(parts: Parts, { marks, groups }: Needs): Promise<PrunePlan> {
-  const { repository, replicas } = parts
-  const useOf = async (id: string, chunkMarks: Uint8Array): Promise<PackUse> => {
+/**
+ * Gives each needed chunk to one pack where it can: that with the most copies, and then the fullest. The packs in
+ * `fixed` stay whole.
+ */
+export async function planPrune(
+  context: VaultContext,
+  { chunks, needs }: Walk,
+  fixed: ReadonlySet<string>,
+): Promise<PrunePlan> {
+  const { repository, replicas, requests, safety } = context
+  const useOf = async (id: string, marks: Bits): Promise<PackUse> => {
     await new Promise(setImmediate)
     const sizeBytes = repository.packs.get(id) ?? 0
-    return {
-      id,
-      sizeBytes,
-      usedBytes: sizeBytes * usedPart(tableOf(parts, id), chunkMarks),
-      marks: chunkMarks,
-    }
+    const part = fixed.has(id) ? 1 : usedPart(tableOf(context, id), marks)
+    return { id, sizeBytes, usedBytes: sizeBytes * part, marks }
   }
   const uses = new Map<string, PackUse>()
-  for (const [id, chunkMarks] of marks) uses.set(id, await useOf(id, chunkMarks))
+  for (const id of new Set([...chunks.keys(), ...fixed]))
+    uses.set(id, await useOf(id, chunks.get(id) ?? new Bits()))
 
+  const { replicas: wanted, shares } = requests.neighbourhood.plan()
   const fullness = ({ usedBytes, sizeBytes }: PackUse): number => usedBytes / sizeBytes
-  const copies = ({ id }: PackUse): number => replicas.copies({ kind: 'pack', id })
-  const sharing = [...new Set(groups.filter((packs) => packs.length > 1).flat())].flatMap(
-    (id) => uses.get(id) ?? [],
-  )
-  sharing.sort((a, b) => copies(b) - copies(a) || fullness(b) - fullness(a) || b.sizeBytes - a.sizeBytes)
+  const holders = ({ id }: PackUse): readonly string[] => safety.whereabouts({ kind: 'pack', id })
+  const planned = (pack: PackUse): number => holders(pack).filter((id) => shares.has(id)).length
+  // Holders that took turns have a chunk in different packs, and each must keep its own.
+  const standsInFor = (pack: PackUse, other: PackUse): boolean =>
+    replicas.isInReach({ kind: 'pack', id: pack.id }) &&
+    (planned(pack) >= wanted || holders(other).every((id) => holders(pack).includes(id)))
+  const sharing = [...new Set(needs.groups.filter((packs) => packs.length > 1).flat())]
+    .flatMap((id) => uses.get(id) ?? [])
+    .sort(
+      (a, b) =>
+        planned(b) - planned(a) ||
+        holders(b).length - holders(a).length ||
+        fullness(b) - fullness(a) ||
+        b.sizeBytes - a.sizeBytes,
+    )
   const ranks = new Map(sharing.map(({ id }, rank) => [id, rank]))
   const reliedOn = new Set<string>()
   for (const [rank, pack] of sharing.entries()) {
-    const chunks = tableOf(parts, pack.id).blocks.flatMap((block) => block.chunks)
-    for (const [ordinal, chunk] of chunks.entries()) {
-      if (!pack.marks[ordinal]) continue
-      const best = Math.min(
-        ...repository.locate(chunk.id).map((location) => ranks.get(location.pack) ?? rank),
-      )
-      if (best >= rank) continue
-      pack.marks[ordinal] = 0
-      reliedOn.add(sharing[best].id)
+    if (fixed.has(pack.id)) continue
+    const marks = new Bits()
+    const all = tableOf(context, pack.id).blocks.flatMap((block) => block.chunks)
+    for (const ordinal of pack.marks) {
+      const better = repository
+        .locate(all[ordinal].id)
+        .map((location) => ranks.get(location.pack) ?? rank)
+        .filter((other) => other < rank && standsInFor(sharing[other], pack))
+      if (better.length === 0) marks.add(ordinal)
+      else reliedOn.add(sharing[Math.min(...better)].id)
     }
-    uses.set(pack.id, await useOf(pack.id, pack.marks))
+    uses.set(pack.id, await useOf(pack.id, marks))
   }
 
-  const used = [...uses.values()].filter((pack) => pack.marks.includes(1))
+  const used = [...uses.values()].filter(({ id, marks }) => fixed.has(id) || !marks.isEmpty)
+  const movable = used.filter(({ id }) => !fixed.has(id) && replicas.isInReach({ kind: 'pack', id }))
   const wasteful = new Set<PackUse>()
-  let wasteBytes = used.reduce((sum, pack) => sum + pack.sizeBytes - pack.usedBytes, 0)
+  let wasteBytes = movable.reduce((sum, pack) => sum + pack.sizeBytes - pack.usedBytes, 0)
   const toleratedBytes = TOLERATED_WASTE * used.reduce((sum, pack) => sum + pack.usedBytes, 0)
-  for (const pack of used.toSorted((a, b) => fullness(a) - fullness(b))) {
+  for (const pack of movable.toSorted((a, b) => fullness(a) - fullness(b))) {
     if (wasteBytes <= toleratedBytes) break
     wasteful.add(pack)
     wasteBytes -= pack.sizeBytes - pack.usedBytes
   }
-  const small = used.filter((pack) => pack.sizeBytes < SMALL_PACK_BYTES && pack.marks.length < 2 ** 14)
+  const small = movable.filter(
+    (pack) => pack.sizeBytes < SMALL_PACK_BYTES && pack.marks.bytes.length < 2 ** 10,
+  )
   for (const pack of small.length >= MERGE_FROM ? small : []) wasteful.add(pack)
   return { used, wasteful: [...wasteful], reliedOn }
 }
 
-function tableOf({ repository }: Parts, packId: string): PackTable {
+function tableOf({ repository }: VaultContext, packId: string): PackTable {
   const table = repository.table(packId)
   if (table) return table
   throw new KithError(
@@ -88,14 +109,14 @@ function tableOf({ repository }: Parts, packId: string): PackTable {
 }
 
 /** Chunks are compressed together, so each is taken to shrink as its block did. */
-function usedPart({ blocks }: PackTable, marks: Uint8Array): number {
+function usedPart({ blocks }: PackTable, marks: Bits): number {
   let ordinal = 0
   let usedBytes = 0
   let allBytes = 0
   for (const { length, chunks } of blocks) {
     const plainBytes = (some: typeof chunks): number => some.reduce((sum, chunk) => sum + chunk.length + 1, 0)
     usedBytes +=
-      (length * plainBytes(chunks.filter(() => marks[ordinal++]))) / Math.max(1, plainBytes(chunks))
+      (length * plainBytes(chunks.filter(() => marks.has(ordinal++)))) / Math.max(1, plainBytes(chunks))
     allBytes += length
   }
   return usedBytes / allBytes

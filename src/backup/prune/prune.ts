@@ -2,81 +2,116 @@ import { KithError, messageOf } from '../../base/errors.js'
 import { sideBySide } from '../../base/side-by-side.js'
 import type { Work } from '../../base/work.js'
 import { BLOB_KINDS } from '../../storage/blob.js'
+import type { VaultContext } from '../context.js'
 import type { Neighbour } from '../holder.js'
+import { presentHolders } from '../holders/holders.js'
 import { type Entry, isGenuine } from '../holders/ledger.js'
 import { checkHash, nameOf } from '../holders/requests.js'
 import { LONG_WAIT_MS, SHORT_WAIT_MS } from '../holders/survey.js'
 import { releaseDiscarded } from '../repair/release.js'
-import { absorb, holdersOf, kept, type Parts } from '../safety/context.js'
-import type { Safety } from '../safety/safety.js'
+import { findSpoiltBlocks } from '../repair/spoilt.js'
+import { absorb } from '../safety/absorb.js'
+import type { Walk } from '../safety/walk.js'
 import type { PruneResult } from '../vault.js'
 import { planPrune } from './plan.js'
 import { affordable, idleIndexes, reindex, repack } from './repack.js'
 
-/** It must not overlap a backup, a repair or an undelete. `restoresEnded` is awaited before anything goes. */
+/**
+ * It must not overlap a backup, a repair or an undelete. Undefined when a restore was running as it came to
+ * release: nothing is released then, and a later prune takes up what this one wrote.
+ */
 export async function prune(
-  parts: Parts,
-  safety: Safety,
-  { dryRun, restoresEnded }: { dryRun?: boolean; restoresEnded: () => Promise<void> },
+  context: VaultContext,
+  { dryRun, isRestoring }: { dryRun: boolean; isRestoring: () => boolean },
   work: Work,
-): Promise<PruneResult> {
-  const { ledger, replicas } = parts
+): Promise<PruneResult | undefined> {
+  const { ledger, manifest, safety } = context
   const { signal } = work
-  await listHolders(parts, signal)
-  await absorb(parts, signal)
-  const snapshots = new Set(parts.repository.snapshots().map(({ id }) => id))
-  const needs = await safety.walk(signal)
-  if (needs.broken.length > 0) {
-    const id = needs.broken[0].slice(0, 8)
-    throw refusal(
-      `snapshot ${id} lacks data. Bring its holders online, or give it up with \`kith forget ${id}\``,
-    )
-  }
-  if (needs.unread.length > 0) {
-    throw refusal(`snapshot ${needs.unread[0].slice(0, 8)} cannot be read now. Bring its holders online`)
-  }
-  const plan = await planPrune(parts, needs)
+  await listHolders(context, signal)
+  await absorb(context, signal)
+  const snapshots = new Set(safety.keptIds())
+  const walk = await safety.walk(signal)
+  const plan = await planPrune(context, walk, packsOfUnread(context, walk))
   const staying = new Set(plan.used.map(({ id }) => id))
-  const wasteful = affordable(parts, plan.wasteful)
-  const garbage = garbageOf(parts, staying)
-  if (garbage.length + wasteful.length > 0) insistOnWholeView(parts)
+  const wasteful = affordable(context, plan.wasteful)
+  const garbage = garbageOf(context, staying)
+  if (garbage.length + wasteful.length > 0) insistOnWholeView(context)
   if (dryRun) {
     const repackedBytes = Math.round(wasteful.reduce((sum, pack) => sum + pack.usedBytes, 0))
     const freedBytes = sizeOf([...garbage, ...wasteful]) - repackedBytes
     return { freedBytes, repackedBytes, releasedBlobs: garbage.length + wasteful.length }
   }
 
-  await verify(parts, plan.reliedOn, signal)
-  const { replaced, written, writtenBytes } = await repack(parts, wasteful, work)
+  await verify(context, plan.reliedOn, signal)
+  const { replaced, written, writtenBytes } = await repack(context, wasteful, work)
   for (const id of replaced) staying.delete(id)
   for (const id of written) staying.add(id)
-  const staleIndexes = await reindex(parts, staying, signal)
-  const doomed = new Set(garbageOf(parts, staying))
+  const staleIndexes = await reindex(context, staying, signal)
+  const doomed = new Set(garbageOf(context, staying))
   for (const entry of staleIndexes.flatMap((id) => ledger.get({ kind: 'index', id }) ?? [])) doomed.add(entry)
-  work.onProgress?.({ phase: 'waiting for restores', doneBytes: 0 })
-  // A restore can take hours, so the holders are listed after it.
-  await restoresEnded()
-  const listed = await listHolders(parts, signal)
+  if (written.length > 0) await safety.walk(signal)
+  const listed = await listHolders(context, signal)
   signal.throwIfAborted()
-  if (kept(parts, 'snapshot').some(({ id }) => !snapshots.has(id))) {
+  if (isRestoring()) return undefined
+  if (safety.keptIds().some((id) => !snapshots.has(id))) {
     throw refusal('a snapshot turned up while it ran. Run it again')
   }
-  const lost = written.find((id) => replicas.copies({ kind: 'pack', id }) === 0)
-  if (lost) throw refusal('the holders did not keep what it wrote. Run `kith check`')
+  insistOnNoLoss(context, doomed)
 
   for (const entry of doomed) ledger.amend(entry, { discarded: true })
-  safety.reset()
+  for (const id of safety.needs.ids()) if (!snapshots.has(id)) safety.needs.delete(id)
+  manifest.amend({ spoilt: manifest.facts.spoilt.filter(([id]) => staying.has(id)) })
   await ledger.save()
-  await absorb(parts, signal)
-  await releaseDiscarded(parts, listed, signal)
+  await safety.save()
+  await absorb(context, signal)
+  await releaseDiscarded(context, listed, signal)
   const freedBytes = Math.max(0, sizeOf([...doomed]) - writtenBytes)
   return { freedBytes, repackedBytes: writtenBytes, releasedBlobs: doomed.size }
 }
 
+/**
+ * A member that has not been heard from since another life of this machine, and whose snapshots could need what looks
+ * unused. A lost one is not waited for if backups are whole, since it then has all that its snapshots need.
+ */
+export function mayHideSnapshots({ exchange, requests, manifest }: VaultContext): Neighbour | undefined {
+  const isWhole = requests.neighbourhood.plan().spread === 'whole' && manifest.facts.formerHolders.length > 0
+  return exchange.unheard().find(({ state }) => state !== 'lost' || !isWhole)
+}
+
+/** The packs of the snapshots whose folders only absent holders have. They stay as they are. */
+function packsOfUnread({ safety, requests }: VaultContext, { needs }: Walk): Set<string> {
+  const unread = safety.keptIds().filter((id) => !needs.of(id)?.isComplete)
+  for (const [id, { mayLose, isBroken }] of safety.view().standings) {
+    const name = id.slice(0, 8)
+    if (isBroken)
+      throw refusal(
+        `snapshot ${name} lacks data. Bring its holders online, or give it up with \`kith forget ${name}\``,
+      )
+    if (mayLose < 0 || (unread.includes(id) && requests.online().length === 0))
+      throw refusal(`snapshot ${name} cannot be read now. Bring its holders online`)
+  }
+  return new Set(safety.needs.groupsOf(unread).flat())
+}
+
+/** The model has the last word: without the doomed blobs, each snapshot must be as safe as it is, or as was asked. */
+function insistOnNoLoss({ safety, requests }: VaultContext, doomed: ReadonlySet<Entry>): void {
+  const enough = requests.neighbourhood.plan().replicas - 1
+  const after = safety.supposing((blob) => {
+    const entry = requests.ledger.get(blob)
+    return entry && doomed.has(entry) ? [] : safety.whereabouts(blob)
+  })
+  for (const [id, { mayLose }] of safety.view().standings) {
+    if (mayLose < 0 || (after.get(id)?.mayLose ?? -1) < Math.min(mayLose, enough))
+      throw refusal(
+        `snapshot ${id.slice(0, 8)} would have had fewer copies. Run \`kith check\`, and try again`,
+      )
+  }
+}
+
 /** Returns the holders that were listed, which must include every online one that has part of the backup. */
-async function listHolders(parts: Parts, signal: AbortSignal): Promise<Neighbour[]> {
-  const { requests, survey } = parts
-  const ids = new Set(holdersOf(parts).map(({ id }) => id))
+async function listHolders(context: VaultContext, signal: AbortSignal): Promise<Neighbour[]> {
+  const { requests, survey } = context
+  const ids = new Set(presentHolders(context).map(({ id }) => id))
   const online = requests.online()
   const [[silent], others] = await Promise.all([
     survey.list(
@@ -96,18 +131,18 @@ async function listHolders(parts: Parts, signal: AbortSignal): Promise<Neighbour
 }
 
 /** What is not released yet and that no snapshot needs, whether or not it is this owner's work. */
-function garbageOf(parts: Parts, staying: ReadonlySet<string>): Entry[] {
-  const idle = new Set(idleIndexes(parts, staying))
-  return BLOB_KINDS.flatMap((kind) => parts.ledger.all(kind)).filter((entry) => {
+function garbageOf(context: VaultContext, staying: ReadonlySet<string>): Entry[] {
+  const idle = new Set(idleIndexes(context, staying))
+  return BLOB_KINDS.flatMap((kind) => context.ledger.all(kind)).filter((entry) => {
     if (entry.discarded || Object.values(entry.on).every((copy) => copy === 'released')) return false
     return entry.kind === 'pack' ? !staying.has(entry.id) : entry.standing === 'junk' || idle.has(entry.id)
   })
 }
 
-/** After a recovery, a machine that has not been heard from may have snapshots that need what looks unused. */
-function insistOnWholeView({ ledger, requests }: Parts): void {
-  const unmet = requests.neighbourhood.neighbours().find(({ id }) => !ledger.met.has(id))
-  if (ledger.inherited && unmet) {
+function insistOnWholeView(context: VaultContext): void {
+  const { ledger } = context
+  const unmet = mayHideSnapshots(context)
+  if (unmet) {
     throw refusal(
       `${unmet.name} may hold snapshots that this machine has not seen. Bring it online, or if it is gone for good run \`kith remove ${unmet.name}\``,
     )
@@ -122,22 +157,25 @@ function insistOnWholeView({ ledger, requests }: Parts): void {
 
 /** A chunk's second instance may be its only sound one, so the first is read before the second goes. */
 async function verify(
-  { ledger, requests, replicas }: Parts,
+  context: VaultContext,
   packIds: ReadonlySet<string>,
   signal: AbortSignal,
 ): Promise<void> {
+  const { ledger, requests, replicas } = context
   await sideBySide([...packIds], async (id) => {
     const pack = { kind: 'pack', id } as const
     const holders = requests.online().filter((holder) => ledger.get(pack)?.on[holder.id] === 'live')
     if (holders.length === 0)
       throw refusal(`${nameOf(pack)} is on no online holder. Bring its holders online`)
     for (const holder of holders) {
-      await replicas
-        .loadFrom(holder, pack, undefined, (bytes) => checkHash(pack, bytes), signal)
+      const bytes = await replicas
+        .loadFrom(holder, pack, undefined, (loaded) => checkHash(pack, loaded), signal)
         .catch(() => {
           signal.throwIfAborted()
           throw refusal(`${holder.name} has no sound copy of ${nameOf(pack)}. Run \`kith check\``)
         })
+      if (holder === holders[0] && (await findSpoiltBlocks(context, id, bytes)))
+        throw refusal(`${nameOf(pack)} was damaged before it was sent. Run it again`)
     }
   })
 }

@@ -1,26 +1,83 @@
-import { BLOB_KINDS } from '../../storage/blob.js'
+import type { VaultContext } from '../context.js'
 import type { Entry } from '../holders/ledger.js'
 import { assign, type Layout, layoutOf } from '../holders/targets.js'
-import { type Holdings, kept } from '../safety/context.js'
+import type { Group } from '../safety/needs.js'
 
 /** Worked out once for both copying and releasing. Worked out twice, the second could undo the first's moves. */
-export interface Duties {
-  /** The holders that should have each kept blob: packs first, then indexes, then snapshots. */
+export interface Assignment {
+  /** The holders that should have each blob that is needed: packs first, then indexes, then snapshots. */
   readonly due: ReadonlyMap<Entry, readonly string[]>
+  /** Every planned holder should be able to restore alone. */
+  readonly isWhole: boolean
   /** False once the plan has changed, or one of its holders is lost. */
-  stillHold(): boolean
+  stillHolds(): boolean
 }
 
 /** `failed` names the holders that have refused a write in this run. */
-export function dutiesOf(holdings: Holdings, failed: { has(holderId: string): boolean }): Duties {
-  const { neighbourhood } = holdings.requests
-  const layout = layoutOf(neighbourhood)
-  const online = new Set(holdings.requests.online().map(({ id }) => id))
-  const [packs, ...records] = BLOB_KINDS.map((kind) => kept(holdings, kind))
-  const due = assign(packs, layout, (id) => online.has(id) && !failed.has(id))
+export function assignmentOf(context: VaultContext, failed: { has(holderId: string): boolean }): Assignment {
+  const { requests, safety } = context
+  const layout = layoutOf(requests.neighbourhood)
+  const online = new Set(requests.online().map(({ id }) => id))
+  const { blobs } = safety.view()
+  const packs = blobs.filter(({ kind }) => kind === 'pack')
   const everyHolder = layout.planned.map(({ id }) => id)
-  for (const entry of records.flat()) due.set(entry, everyHolder)
-  return { due, stillHold: () => keyOf(layoutOf(neighbourhood)) === keyOf(layout) }
+  const due = assign(packs, layout, (id) => online.has(id) && !failed.has(id))
+  if (!layout.parts) allowForStandIns(context, due, everyHolder)
+  for (const entry of blobs) if (entry.kind !== 'pack') due.set(entry, everyHolder)
+  const stillHolds = (): boolean => keyOf(layoutOf(requests.neighbourhood)) === keyOf(layout)
+  return { due, isWhole: !layout.parts, stillHolds }
+}
+
+/** The packs that a holder must be given to have one of each group, besides those in `given`, which they join. */
+export function packsLacking(
+  { ledger, replicas }: VaultContext,
+  holderId: string,
+  groups: readonly Group[],
+  given = new Set<Entry>(),
+): Entry[] {
+  const lacking: Entry[] = []
+  const ease = (entry: Entry): number =>
+    (entry.on[holderId] === 'released' ? 2 : 0) + Number(replicas.isInReach(entry))
+  for (const group of groups.toSorted((a, b) => a.length - b.length)) {
+    const packs = group
+      .flatMap((id) => ledger.get({ kind: 'pack', id }) ?? [])
+      .filter((pack) => !pack.discarded)
+    if (packs.length === 0 || packs.some((pack) => pack.on[holderId] === 'live' || given.has(pack))) continue
+    const [easiest] = packs.sort((a, b) => ease(b) - ease(a))
+    given.add(easiest)
+    lacking.push(easiest)
+  }
+  return lacking
+}
+
+/** A copy that is only released or damaged has its room already. */
+export function roomTaken(blobs: readonly Entry[], holderId: string): number {
+  const isThere = ({ on }: Entry): boolean => on[holderId] === 'released' || on[holderId] === 'bad'
+  return blobs.reduce((sum, blob) => sum + (isThere(blob) ? 0 : blob.sizeBytes), 0)
+}
+
+/**
+ * Holders that took turns have the same chunks in different packs, and each needs only its own. While another holder
+ * is being drained they get the same packs all the same, since its copies are released pack by pack.
+ */
+function allowForStandIns(
+  context: VaultContext,
+  due: Map<Entry, readonly string[]>,
+  holderIds: readonly string[],
+): void {
+  const { ledger, safety } = context
+  const ids = safety.keptIds()
+  const groups = safety.needs.groupsOf(ids)
+  if (groups.every(({ length }) => length < 2) || !ids.every((id) => safety.needs.of(id)?.isComplete)) return
+  const useful = [...safety.view().usefulPacks].flatMap((id) => ledger.get({ kind: 'pack', id }) ?? [])
+  const isDraining = useful.some((pack) => safety.whereabouts(pack).some((id) => !holderIds.includes(id)))
+  const lacking = holderIds.map((id) => new Set(packsLacking(context, id, groups)))
+  for (const pack of useful) {
+    if (isDraining && due.has(pack)) continue
+    const holders = holderIds.filter((id, at) => pack.on[id] === 'live' || lacking[at].has(pack))
+    if (holders.length > 0) due.set(pack, holders)
+    else due.delete(pack)
+  }
 }
 
 function keyOf({ replicas, planned, parts }: Layout): string {

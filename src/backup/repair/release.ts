@@ -2,11 +2,11 @@ import { sideBySide } from '../../base/side-by-side.js'
 import type { Work } from '../../base/work.js'
 import { BLOB_KINDS, type BlobKind } from '../../storage/blob.js'
 import type { Neighbour } from '../holder.js'
+import type { Holders } from '../holders/holders.js'
 import type { Entry } from '../holders/ledger.js'
 import { checkHash } from '../holders/requests.js'
 import { LONG_WAIT_MS } from '../holders/survey.js'
-import type { Holdings } from '../safety/context.js'
-import type { Duties } from './assignment.js'
+import type { Assignment } from './assignment.js'
 
 const RELEASE_ORDER = BLOB_KINDS.toReversed()
 
@@ -22,13 +22,13 @@ interface Surplus extends Release {
 
 /** Releases the copies of discarded blobs on holders that have just been listed. Returns the bytes. */
 export function releaseDiscarded(
-  holdings: Holdings,
+  known: Holders,
   listed: readonly Neighbour[],
   signal: AbortSignal,
   kinds: readonly BlobKind[] = BLOB_KINDS,
 ): Promise<number> {
-  const releases = discardedOn(holdings, listed).filter(({ entry }) => kinds.includes(entry.kind))
-  return releaseInOrder(holdings, releases, signal)
+  const releases = discardedOn(known, listed).filter(({ entry }) => kinds.includes(entry.kind))
+  return releaseInOrder(known, releases, signal)
 }
 
 /**
@@ -36,13 +36,13 @@ export function releaseDiscarded(
  * a surplus copy goes only when r planned holders have each just served the whole blob, and still list it.
  */
 export async function releaseNeedless(
-  holdings: Holdings,
-  duties: Duties,
+  known: Holders,
+  assignment: Assignment,
   { signal, onProgress }: Work,
 ): Promise<number> {
-  const { requests, replicas, survey } = holdings
-  const surplus = surplusOf(holdings, duties, requests.online(), () => true)
-  const discarded = discardedOn(holdings, requests.online())
+  const { requests, replicas, survey } = known
+  const surplus = surplusOf(known, assignment, requests.online(), () => true)
+  const discarded = discardedOn(known, requests.online())
   if (surplus.length + discarded.length === 0) return 0
 
   const toProve = new Map(surplus.filter(isThere).map(({ entry, keepers }) => [entry, keepers]))
@@ -66,8 +66,14 @@ export async function releaseNeedless(
   const silent = await survey.list(asked, LONG_WAIT_MS, signal)
   const listed = asked.filter((holder) => !silent.includes(holder))
   // Much may have changed while the copies were read, so all is decided anew.
-  const sure = surplusOf(holdings, duties, listed, (entry, keeper) => proven.has(keeper.id + entry.id))
-  return releaseInOrder(holdings, [...discardedOn(holdings, listed), ...sure], signal)
+  const sure = surplusOf(known, assignment, listed, (entry, keeper) => proven.has(keeper.id + entry.id))
+  return releaseInOrder(known, [...discardedOn(known, listed), ...sure], signal)
+}
+
+/** Whether an online holder has a copy that is discarded, or that r others make needless. */
+export function hasNeedless(known: Holders, assignment: Assignment): boolean {
+  const online = known.requests.online()
+  return discardedOn(known, online).length + surplusOf(known, assignment, online, () => true).length > 0
 }
 
 function isThere({ entry, from }: Release): boolean {
@@ -78,23 +84,23 @@ function isUnreleased(entry: Entry, { id }: Neighbour): boolean {
   return id in entry.on && entry.on[id] !== 'released'
 }
 
-function discardedOn({ ledger }: Holdings, holders: readonly Neighbour[]): Release[] {
+function discardedOn({ ledger }: Holders, holders: readonly Neighbour[]): Release[] {
   return BLOB_KINDS.flatMap((kind) => ledger.all(kind))
     .filter((entry) => entry.discarded)
     .flatMap((entry) => holders.filter((from) => isUnreleased(entry, from)).map((from) => ({ entry, from })))
 }
 
 function surplusOf(
-  holdings: Holdings,
-  duties: Duties,
+  known: Holders,
+  assignment: Assignment,
   holders: readonly Neighbour[],
   isProven: (entry: Entry, keeper: Neighbour) => boolean,
 ): Surplus[] {
-  const wanted = Math.max(1, holdings.requests.neighbourhood.plan().replicas)
+  const wanted = Math.max(1, known.requests.neighbourhood.plan().replicas)
   const surplus: Surplus[] = []
   // A holder that must keep any pack keeps the indexes and snapshots too, or the pack would be of no use.
   const staying = new Set<string>()
-  for (const [entry, due] of duties.stillHold() ? duties.due : []) {
+  for (const [entry, due] of assignment.stillHolds() ? assignment.due : []) {
     if (entry.discarded) continue
     for (const from of holders) {
       if (!isUnreleased(entry, from) || due.includes(from.id)) continue
@@ -111,7 +117,7 @@ function surplusOf(
 
 /** Snapshots go from every holder before any index does, and indexes before packs. */
 async function releaseInOrder(
-  { requests, replicas }: Holdings,
+  { requests, replicas }: Holders,
   releases: readonly Release[],
   signal: AbortSignal,
 ): Promise<number> {

@@ -1,11 +1,11 @@
+import type { VaultContext } from '../context.js'
 import { openBlock } from '../format/pack.js'
 import { blobId, HEADER_BYTES, headerOf } from '../format/seal.js'
 import type { Entry } from '../holders/ledger.js'
-import type { Parts } from '../safety/context.js'
 
 /** Makes a whole pack of copies that are each damaged in another place. Undefined when that cannot be done. */
 export async function splice(
-  { requests, repository, keys }: Parts,
+  { requests, repository, keys }: VaultContext,
   pack: Entry,
   signal: AbortSignal,
 ): Promise<Uint8Array | undefined> {

@@ -30,6 +30,8 @@ interface Page {
 export class ChunkMap {
   /** Each pack's size in bytes. */
   readonly packs = new Map<string, number>()
+  /** Rises when a pack is added that repeats a known chunk. */
+  repeats = 0
   readonly #catalog: Catalog
   readonly #pages = new Map<number, Page>()
   readonly #pagesOfPack = new Map<string, number[]>()
@@ -83,6 +85,7 @@ export class ChunkMap {
       ])
     }
     await this.#catalog.write(changes)
+    if (!this.packs.has(id) && this.#repeatsChunk(records)) this.repeats++
     this.#learn(id, summary)
   }
 
@@ -99,6 +102,14 @@ export class ChunkMap {
     this.#pagesOfPack.delete(id)
     this.packs.delete(id)
     return pages
+  }
+
+  #repeatsChunk(records: Buffer): boolean {
+    for (let at = 0; at < records.length; at += RECORD_BYTES) {
+      if (this.#prefixes.pagesOf(records.readUInt32BE(at)).length === 0) continue
+      if (this.locate(records.toString('hex', at, at + 32)).length > 0) return true
+    }
+    return false
   }
 
   #learn(pack: string, summary: Buffer): void {

@@ -18,9 +18,20 @@ import type { Repository } from './repository.js'
 /** A pack is closed when it reaches either. */
 export const PACK_BYTES = 8 * 2 ** 20
 const PACK_CHUNKS = 16_384
+/** What is written around a table, at most. */
+export const TABLE_FRAME_BYTES = 80
 const PACKS_IN_FLIGHT = 3
 /** Bounds what a run that was killed, and lost its catalog too, has to read back. */
 const PACKS_PER_INDEX = 64
+
+/** Where packs go. */
+export type PackTarget = Pick<Repository, 'keys' | 'savePack' | 'saveIndexes' | 'loadBlob'>
+
+export interface PackEvents {
+  /** Awaited once, before the first pack is sent. If all the packs are complete by then, it is told their size. */
+  readonly onStart?: (allBytes: number | undefined) => Promise<void>
+  readonly onSaved?: (pack: string, blocks: readonly Block[]) => void
+}
 
 interface OpenPack {
   readonly bytes: ByteWriter
@@ -37,24 +48,21 @@ export class PackWriter {
   /** The packs that are durable, and their size. */
   readonly packs: string[] = []
   savedBytes = 0
-  readonly #repository: Repository
+  readonly #repository: PackTarget
   readonly #signal: AbortSignal
-  readonly #onSaved?: (pack: string, blocks: readonly Block[]) => void
+  readonly #events: PackEvents
   readonly #open = new Map<PackRole, OpenPack>()
   readonly #loose = new Map<PackRole, { bytes: ByteWriter; chunks: ChunkInfo[] }>()
   readonly #spare: ByteWriter[] = []
   readonly #sending = new Set<Promise<void>>()
   readonly #unindexed: string[] = []
   #failure?: { error: unknown }
+  #started?: Promise<void>
 
-  constructor(
-    repository: Repository,
-    signal: AbortSignal,
-    onSaved?: (pack: string, blocks: readonly Block[]) => void,
-  ) {
+  constructor(repository: PackTarget, signal: AbortSignal, events: PackEvents = {}) {
     this.#repository = repository
     this.#signal = signal
-    this.#onSaved = onSaved
+    this.#events = events
   }
 
   addChunk(role: PackRole, id: string, bytes: Uint8Array): void {
@@ -104,6 +112,11 @@ export class PackWriter {
   /** Resolves when every chunk is durable and in an index. */
   async finish(): Promise<void> {
     for (const role of this.#loose.keys()) this.#sealLoose(role)
+    if (this.#open.size > 0) {
+      this.#started ??= this.#events.onStart?.(
+        [...this.#open.values()].reduce((sum, pack) => sum + storedBytes(pack), 0),
+      )
+    }
     for (const [role, pack] of this.#open) this.#send(role, pack)
     await Promise.all(this.#sending)
     await this.room()
@@ -142,6 +155,8 @@ export class PackWriter {
   }
 
   async #save(role: PackRole, pack: OpenPack): Promise<void> {
+    this.#started ??= this.#events.onStart?.(undefined)
+    await this.#started
     const table = encodeTable({ role, blocks: pack.blocks })
     append(pack, sealPackEnd(this.#repository.keys, table))
     const [id, sizeBytes] = [pack.hash.digest('hex'), pack.bytes.length]
@@ -149,13 +164,18 @@ export class PackWriter {
     this.#spare.push(pack.bytes)
     this.packs.push(id)
     this.savedBytes += sizeBytes
-    this.#onSaved?.(id, pack.blocks)
+    this.#events.onSaved?.(id, pack.blocks)
     if (this.#unindexed.push(id) >= PACKS_PER_INDEX) await this.#index()
   }
 
   async #index(): Promise<void> {
     await this.#repository.saveIndexes(this.#unindexed.splice(0), this.#signal)
   }
+}
+
+/** At most. A pack's table stands at its end, and again in an index. */
+function storedBytes({ bytes, blocks }: OpenPack): number {
+  return bytes.length + 2 * (encodeTable({ role: 'data', blocks }).length + TABLE_FRAME_BYTES)
 }
 
 function append(pack: OpenPack, bytes: Uint8Array): void {

@@ -1,5 +1,6 @@
 import { join } from 'node:path'
 import { codeOf, KithError, messageOf } from '../../base/errors.js'
+import { Turns } from '../../base/turns.js'
 import type { BlobKind, BlobRef } from '../../storage/blob.js'
 import { Catalog } from '../../storage/catalog.js'
 import { ByteReader, malformed } from '../format/bytes.js'
@@ -49,7 +50,7 @@ export class Repository {
   readonly #chunks: ChunkMap
   readonly #indexes = new Map<string, readonly string[]>()
   readonly #snapshots = new Map<string, StoredSnapshot>()
-  #turn: Promise<unknown> = Promise.resolve()
+  readonly #turns = new Turns()
 
   private constructor({ folder, keys, replicas }: RepositoryParts, catalog: Catalog) {
     this.folder = folder
@@ -94,7 +95,24 @@ export class Repository {
 
   /** Every known place of a chunk, with or without a copy. Before calling a chunk lost, `reread`. */
   locate(chunkId: string): ChunkLocation[] {
-    return this.#chunks.locate(chunkId)
+    const locations = this.#chunks.locate(chunkId)
+    return locations.filter(
+      ({ pack, blockOffset }) => !this.replicas.spoiltBlocks(pack).includes(blockOffset),
+    )
+  }
+
+  /** Rises when some known chunk gets one more place. */
+  get repeats(): number {
+    return this.#chunks.repeats
+  }
+
+  /** What was last given to `saveNeeds`, unless the catalog has been lost since. */
+  savedNeeds(): Buffer | undefined {
+    return this.#catalog.get('needs')
+  }
+
+  saveNeeds(bytes: Uint8Array): Promise<void> {
+    return this.#turns.take(() => this.#catalog.write([['needs', bytes]]))
   }
 
   /**
@@ -102,25 +120,25 @@ export class Repository {
    * on the network when nothing is new. Returns what could not be read, and fails with 'newer-format'.
    */
   sync(signal: AbortSignal): Promise<Unreadable[]> {
-    return this.#inTurn(() => this.#sync(false, signal))
+    return this.#turns.take(() => this.#sync(false, signal))
   }
 
   /** As `sync`, but takes nothing in the catalog on trust, and also reads the packs that no index names. */
   reread(signal: AbortSignal): Promise<Unreadable[]> {
-    return this.#inTurn(async () => [
+    return this.#turns.take(async () => [
       ...(await this.#sync(true, signal)),
       ...(await this.#readStrays(signal)),
     ])
   }
 
-  /** Writes an index for the packs that have a copy while no index of them has: those of a killed run. */
+  /** Writes an index for the packs in reach that no index in reach names, such as those of a killed run. */
   async adopt(signal: AbortSignal): Promise<void> {
-    await this.#inTurn(() => this.#readStrays(signal))
+    await this.#turns.take(() => this.#readStrays(signal))
     const indexed = new Set(
-      [...this.#indexes].flatMap(([id, packs]) => (this.#held('index', id) ? packs : [])),
+      [...this.#indexes].flatMap(([id, packs]) => (this.#isInReach('index', id) ? packs : [])),
     )
     const strays = [...this.#listed('pack')].filter(
-      (id) => !indexed.has(id) && this.#held('pack', id) && this.#chunks.pack(id),
+      (id) => !indexed.has(id) && this.#isInReach('pack', id) && this.#chunks.pack(id),
     )
     await this.saveIndexes(strays, signal)
   }
@@ -136,7 +154,7 @@ export class Repository {
 
   async savePack(pack: IndexedPack, bytes: Uint8Array, signal: AbortSignal): Promise<void> {
     await this.replicas.save({ kind: 'pack', id: pack.id }, bytes, signal)
-    await this.#inTurn(() => this.#chunks.add(pack))
+    await this.#turns.take(() => this.#chunks.add(pack))
   }
 
   /** Writes new indexes that name these known packs, and returns their ids. */
@@ -154,22 +172,28 @@ export class Repository {
       const bytes = sealIndex(this.keys, packs)
       const id = blobId(bytes)
       await this.replicas.save({ kind: 'index', id }, bytes, signal)
-      await this.#inTurn(() => this.#addIndex(id, packs))
+      await this.#turns.take(() => this.#addIndex(id, packs))
       ids.push(id)
     }
     return ids
   }
 
-  async saveSnapshot(record: SnapshotRecord, signal: AbortSignal): Promise<string> {
+  /** `beforeSending` is told the snapshot's id. */
+  async saveSnapshot(
+    record: SnapshotRecord,
+    signal: AbortSignal,
+    beforeSending?: (id: string) => Promise<void>,
+  ): Promise<string> {
     const bytes = sealSnapshot(this.keys, record)
     const id = blobId(bytes)
+    await beforeSending?.(id)
     await this.replicas.save({ kind: 'snapshot', id }, bytes, signal)
-    await this.#inTurn(() => this.#addSnapshot(id, bytes))
+    await this.#turns.take(() => this.#addSnapshot(id, bytes))
     return id
   }
 
   close(): Promise<void> {
-    return this.#inTurn(() => this.#catalog.close())
+    return this.#turns.take(() => this.#catalog.close())
   }
 
   async #load(): Promise<void> {
@@ -264,13 +288,7 @@ export class Repository {
     return new Set(this.replicas.list(kind).map(({ id }) => id))
   }
 
-  #held(kind: BlobKind, id: string): boolean {
-    return this.replicas.copies({ kind, id }) > 0
-  }
-
-  #inTurn<T>(change: () => Promise<T>): Promise<T> {
-    const result = this.#turn.then(change)
-    this.#turn = result.catch(() => {})
-    return result
+  #isInReach(kind: BlobKind, id: string): boolean {
+    return this.replicas.isInReach({ kind, id })
   }
 }

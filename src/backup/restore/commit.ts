@@ -11,7 +11,7 @@ import {
   unlinkSync,
 } from 'node:fs'
 import { codeOf, KithError } from '../../base/errors.js'
-import { slowLibc } from '../files/libc.js'
+import { slowLibc } from '../../base/libc.js'
 import { pathToText, systemPath } from '../files/paths.js'
 import { reasonOf } from '../files/problems.js'
 import { decodeAttributes } from '../format/tree.js'

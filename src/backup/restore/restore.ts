@@ -22,7 +22,7 @@ export async function restore(
   repository: Repository,
   request: RestoreRequest,
   { signal, onProgress }: Work,
-): Promise<RestoreResult> {
+): Promise<Omit<RestoreResult, 'warnings'>> {
   const snapshot = await namedSnapshot(repository, request.snapshot, signal)
   const reader = new ChunkReader(repository, signal)
   const found = await findEntry(reader, snapshot, request.path)

@@ -1,88 +1,100 @@
-import { KithError } from '../../base/errors.js'
-import type { StoredSnapshot } from '../format/snapshot.js'
-import type { Repository } from '../repository/repository.js'
-import { chunkWalker } from '../repository/walk.js'
+import { ByteReader, ByteWriter } from '../format/bytes.js'
+import { Bits } from './bits.js'
 
-/** What some snapshots need of the packs. */
-export interface Needs {
-  /** For each pack, a 1 at the number of every chunk that is needed. */
-  readonly marks: Map<string, Uint8Array>
-  /** Each needed chunk is in all the packs of one group, so any pack of a group will do. Most groups are of one. */
-  readonly groups: readonly (readonly string[])[]
-  /** The snapshots that lack a chunk on the holders not lost. */
-  readonly broken: readonly string[]
-  /** The snapshots with a folder whose copies are all out of reach just now. */
-  readonly unread: readonly string[]
+/** The packs that have some chunk, any one of which will do. Most groups are of one, and a lost chunk's is empty. */
+export type Group = readonly string[]
+
+export interface SnapshotNeeds {
+  /** Numbers of groups. */
+  readonly groups: Bits
+  /** False when a folder could not be read, so that what lies below it is unknown. */
+  readonly isComplete: boolean
 }
 
 /**
- * Walks the snapshots. It leaves a broken one at its first gap, so that each is judged by itself at little cost.
- * With `pastGaps` it finds all that is left of them, and may name only the first that has a given gap.
+ * What each snapshot needs of the packs. It says nothing of holders, so it stays true while copies come and go.
+ * When a chunk gets one more place, it is only more careful than it has to be.
  */
-export async function findNeeds(
-  repository: Repository,
-  snapshots: readonly StoredSnapshot[],
-  signal: AbortSignal,
-  { pastGaps = false } = {},
-): Promise<Needs> {
-  const first = await walkAll(repository, snapshots, signal, pastGaps)
-  if (!first.hasUnknownChunk) return first
-  await repository.reread(signal)
-  return walkAll(repository, snapshots, signal, pastGaps)
-}
+export class Needs {
+  /** Rises with every change. */
+  version = 0
+  groups: Group[] = []
+  readonly #numbers = new Map<string, number>()
+  readonly #snapshots = new Map<string, SnapshotNeeds>()
 
-/** The fewest copies of any chunk. */
-export function copiesOf({ groups }: Pick<Needs, 'groups'>, copies: (packId: string) => number): number {
-  return groups.reduce((fewest, packs) => Math.min(fewest, Math.max(...packs.map(copies))), Infinity)
-}
-
-async function walkAll(
-  repository: Repository,
-  snapshots: readonly StoredSnapshot[],
-  signal: AbortSignal,
-  pastGaps: boolean,
-): Promise<Needs & { hasUnknownChunk: boolean }> {
-  const marks = new Map<string, Uint8Array>()
-  const groups = new Map<string, { packs: string[]; held: boolean }>()
-  const broken = new Set<string>()
-  const unread = new Set<string>()
-  let hasUnknownChunk = false
-  const isHeld = (id: string): boolean => repository.replicas.copies({ kind: 'pack', id }) > 0
-  const gap = new KithError('missing-chunk', 'A snapshot lacks data.')
-  const walk = chunkWalker(repository, signal)
-
-  for (const snapshot of snapshots) {
-    const miss = (among: Set<string>): void => {
-      among.add(snapshot.id)
-      if (!pastGaps) throw gap
+  /** What cannot be decoded is left out, and is found again by walking the snapshots. */
+  static decode(bytes: Uint8Array | undefined): Needs {
+    const needs = new Needs()
+    try {
+      const reader = new ByteReader(bytes ?? Uint8Array.of(0))
+      for (let count = reader.uint(); count > 0; count--)
+        needs.numberOf(new ByteReader(reader.bytes()).all((packs) => packs.id()))
+      while (!reader.done) {
+        const [id, isComplete] = [reader.id(), reader.uint() === 1]
+        needs.set(id, { isComplete, groups: new Bits(Uint8Array.from(reader.bytes())) })
+      }
+      return needs
+    } catch {
+      return new Needs()
     }
-    const visit = (chunkId: string): void => {
-      const locations = repository.locate(chunkId)
-      hasUnknownChunk ||= locations.length === 0
-      for (const { pack, ordinal } of locations) marks.set(pack, withMark(marks.get(pack), ordinal))
-      const packs = locations.map(({ pack }) => pack)
-      const key = packs.join()
-      const group = groups.get(key) ?? { packs, held: packs.some(isHeld) }
-      if (packs.length > 0) groups.set(key, group)
-      if (!group.held) miss(broken)
-    }
-    const onUnreadable = (chunkId: string): void =>
-      miss(repository.locate(chunkId).some(({ pack }) => isHeld(pack)) ? unread : broken)
-    await walk(snapshot, visit, onUnreadable).catch((error) => {
-      signal.throwIfAborted()
-      if (error !== gap) unread.add(snapshot.id)
-    })
   }
-  const packGroups = [...groups.values()].map(({ packs }) => packs)
-  return { marks, groups: packGroups, broken: [...broken], unread: [...unread], hasUnknownChunk }
-}
 
-function withMark(marks: Uint8Array | undefined, ordinal: number): Uint8Array {
-  let roomy = marks
-  if (!roomy || ordinal >= roomy.length) {
-    roomy = new Uint8Array(2 * ordinal + 16)
-    roomy.set(marks ?? [])
+  encode(): Uint8Array {
+    const writer = new ByteWriter().uint(this.groups.length)
+    for (const packs of this.groups) {
+      writer.uint(32 * packs.length)
+      for (const id of packs) writer.id(id)
+    }
+    for (const [id, { groups, isComplete }] of this.#snapshots)
+      writer.id(id).uint(+isComplete).bytes(groups.bytes)
+    return writer.view()
   }
-  roomy[ordinal] = 1
-  return roomy
+
+  numberOf(packs: Group): number {
+    const key = packs.length === 1 ? packs[0] : packs.toSorted().join()
+    let number = this.#numbers.get(key)
+    if (number === undefined) {
+      number = this.groups.push(packs) - 1
+      this.#numbers.set(key, number)
+    }
+    return number
+  }
+
+  bitsOf(groups: readonly Group[]): Bits {
+    const bits = new Bits()
+    for (const packs of groups) bits.add(this.numberOf(packs))
+    return bits
+  }
+
+  ids(): string[] {
+    return [...this.#snapshots.keys()]
+  }
+
+  of(snapshotId: string): SnapshotNeeds | undefined {
+    return this.#snapshots.get(snapshotId)
+  }
+
+  groupsOf(snapshotIds: readonly string[]): Group[] {
+    const sets = snapshotIds.flatMap((id) => this.of(id)?.groups ?? [])
+    return Array.from(Bits.union(sets), (number) => this.groups[number])
+  }
+
+  set(snapshotId: string, needs: SnapshotNeeds): void {
+    this.#snapshots.set(snapshotId, needs)
+    this.version++
+  }
+
+  delete(snapshotId: string): void {
+    if (this.#snapshots.delete(snapshotId)) this.version++
+  }
+
+  /** Drops the groups that no snapshot needs, once they are the most. */
+  compact(): void {
+    if (2 * this.groupsOf(this.ids()).length >= this.groups.length) return
+    const old = this.groups
+    this.groups = []
+    this.#numbers.clear()
+    for (const [id, { groups, isComplete }] of this.#snapshots)
+      this.set(id, { isComplete, groups: this.bitsOf(Array.from(groups, (number) => old[number])) })
+  }
 }

@@ -1,160 +1,181 @@
-import { BLOB_KINDS } from '../../storage/blob.js'
-import { summarize } from '../format/snapshot.js'
-import { rescue } from '../history/deleted.js'
-import type { Health } from '../vault.js'
-import { kept, type Parts } from './context.js'
-import { copiesOf, findNeeds, type Needs } from './needs.js'
+import type { StoredSnapshot } from '../format/snapshot.js'
+import { type Holders, kept } from '../holders/holders.js'
+import type { Entry } from '../holders/ledger.js'
+import type { Repository } from '../repository/repository.js'
+import { assess, coverOf, type Standing, type Whereabouts } from './model.js'
+import { type Group, Needs } from './needs.js'
+import { rescue } from './released.js'
+import { type Walk, walkSnapshots } from './walk.js'
 
-type Assessment = Pick<Needs, 'groups' | 'broken' | 'unread'> & { snapshots: string; circumstances: string }
+/** The model's answers at one moment. */
+export interface View {
+  /** Changes whenever they may have. */
+  readonly key: string
+  readonly standings: ReadonlyMap<string, Standing>
+  /** The blobs of one copy. Until every snapshot has been read, any pack may be needed, and all are named. */
+  readonly blobs: readonly Entry[]
+  /** The ids of those packs, and of the others that could stand in for one. */
+  readonly usefulPacks: ReadonlySet<string>
+}
 
-/**
- * Counts the copies of the kept snapshots. Mostly every pack has as many as the snapshots, and the ledger alone
- * gives the answer. Otherwise the snapshots are walked, to tell the packs that they need from the rest.
- */
+/** Feeds the model: it keeps track of what the snapshots need, and takes where the copies are from the ledger. */
 export class Safety {
-  readonly #parts: Parts
-  #assessment: Assessment | undefined
-  #health: { key: string; value: Health } | undefined
+  readonly needs: Needs
+  readonly whereabouts: Whereabouts
+  readonly #parts: Holders & { readonly repository: Repository }
+  /** For each snapshot, the repository's `repeats` when its needs were found. Those read from disk count as of 0. */
+  readonly #foundAt = new Map<string, number>()
+  /** The circumstances of the last walk, in which another would find nothing new. */
+  #walkedIn = ''
+  #spoilt: ReadonlySet<string> = new Set()
+  #view: View | undefined
 
-  constructor(parts: Parts) {
+  constructor(parts: Holders & { readonly repository: Repository }) {
     this.#parts = parts
+    this.whereabouts = (blob) => parts.requests.holdersOf(blob)
+    const saved = parts.repository.savedNeeds()
+    this.needs = Needs.decode(saved)
+    if (saved) return
+    // A catalog of release 1 has no needs. Until its snapshots are walked, each is taken to need every pack.
+    const groups = this.needs.bitsOf(kept(parts, 'pack').map(({ id }) => [id]))
+    for (const { id } of parts.ledger.oldFacts?.inherited === false ? parts.repository.snapshots() : []) {
+      this.needs.set(id, { groups, isComplete: true })
+      this.#foundAt.set(id, -1)
+    }
   }
 
-  health(): Health {
-    const { ledger, requests, repository, replicas } = this.#parts
-    const latest = repository.snapshots().at(-1)
+  keptIds(): string[] {
+    return this.#parts.manifest.kept().map(({ id }) => id)
+  }
+
+  view(): View {
+    const { ledger, manifest, replicas } = this.#parts
+    this.#heedSpoiltPacks()
     const key = [
       ledger.version,
+      manifest.version,
+      this.needs.version,
       replicas.saving.size,
-      requests.faults,
-      latest?.id,
-      repository.indexes.size,
       this.#states(),
     ].join()
-    if (this.#health?.key === key) return this.#health.value
-    const held = new Map<string, number>()
-    let sizeBytes = 0
-    for (const { on, sizeBytes: size } of BLOB_KINDS.flatMap((kind) => kept(this.#parts, kind))) {
-      sizeBytes += size
-      for (const id in on) if (on[id] === 'live') held.set(id, (held.get(id) ?? 0) + size)
+    if (this.#view?.key === key) return this.#view
+    const ids = this.keptIds()
+    const groups = this.needs.groupsOf(ids)
+    const packs = kept(this.#parts, 'pack')
+    const knowsAll = ids.every((id) => this.needs.of(id)?.isComplete)
+    const cover = coverOf(groups, this.whereabouts)
+    const needed = knowsAll ? [...cover].flatMap((id) => this.#ownPack(id)) : packs
+    const records = ids.length > 0 ? [...kept(this.#parts, 'index'), ...kept(this.#parts, 'snapshot')] : []
+    this.#view = {
+      key,
+      standings: assess(this.needs, ids, this.whereabouts),
+      blobs: [...needed, ...records],
+      usefulPacks: new Set([...groups.flat(), ...needed.map(({ id }) => id)]),
     }
-    const snapshots = kept(this.#parts, 'snapshot')
-    const assessment = this.#current()
-    const broken = snapshots
-      .filter((entry) => assessment?.broken.includes(entry.id) || replicas.copies(entry) === 0)
-      .map(({ id }) => id)
-    const sound = snapshots.length > 0 && broken.length === 0
-    const value = {
-      copies: sound ? Math.min(this.#snapshotCopies(), this.#packCopies(assessment)) : 0,
-      sizeBytes,
-      held,
-      snapshots: snapshots.length,
-      latest: latest && summarize(latest),
-      faults: requests.faults,
-      broken,
-      foreign: snapshots.filter(({ foreign }) => foreign).length,
-    }
-    this.#health = { key, value }
-    return value
+    return this.#view
   }
 
-  /** Walks the snapshots if the ledger leaves a doubt, and revives what they need. It must not overlap a prune. */
-  async assess(signal: AbortSignal): Promise<void> {
-    const current = this.#current()
-    if (current?.circumstances === this.#circumstances()) return
-    const snapshots = kept(this.#parts, 'snapshot')
-    const unsure = snapshots.some(({ standing }) => standing === 'found')
-    const enough = Math.min(this.#snapshotCopies(), this.#parts.requests.neighbourhood.plan().replicas)
-    if (snapshots.length > 0 && (unsure || this.#packCopies(current) < enough)) await this.walk(signal)
+  /** The model's answers if the holders in `whereabouts` were all that there is. */
+  supposing(whereabouts: Whereabouts): Map<string, Standing> {
+    return assess(this.needs, this.keptIds(), whereabouts)
   }
 
-  /** As `assess`, doubt or none. */
-  async walk(signal: AbortSignal): Promise<Needs> {
-    const { repository, ledger } = this.#parts
+  /** A backup knows what its snapshot needs, so that takes no walk. */
+  async record(snapshotId: string, groups: readonly Group[]): Promise<void> {
+    this.needs.set(snapshotId, { groups: this.needs.bitsOf(groups), isComplete: true })
+    this.#foundAt.set(snapshotId, this.#parts.repository.repeats)
+    await this.save()
+  }
+
+  /** The circumstances in which a walk could tell more. Undefined when none would. */
+  doubt(): string | undefined {
     const circumstances = this.#circumstances()
-    const key = this.#snapshotIds()
-    const snapshots = repository.snapshots()
-    let needs = await findNeeds(repository, snapshots, signal)
-    if (needs.broken.length > 0) {
-      const { broken } = needs
-      await rescue(
-        this.#parts,
-        snapshots.filter(({ id }) => broken.includes(id)),
-        signal,
-      )
-      needs = await findNeeds(repository, snapshots, signal)
+    return circumstances !== this.#walkedIn && this.#doubtful().length > 0 ? circumstances : undefined
+  }
+
+  /** Walks the snapshots that are in doubt. It must not overlap a prune. */
+  async resolve(signal: AbortSignal): Promise<void> {
+    if (this.doubt()) await this.walk(signal, this.#doubtful())
+  }
+
+  /** Finds what snapshots need, and revives what they lack if it has only been released. */
+  async walk(signal: AbortSignal, snapshots = this.#parts.repository.snapshots()): Promise<Walk> {
+    const circumstances = this.#circumstances()
+    let walk = await this.#walk(snapshots, signal)
+    const broken = snapshots.filter(({ id }) => this.view().standings.get(id)?.isBroken)
+    if (broken.length > 0) {
+      const { version } = this.#parts.ledger
+      await rescue(this.#parts, broken, signal)
+      if (this.#parts.ledger.version !== version) walk = await this.#walk(snapshots, signal)
     }
-    const walked = new Set(snapshots.map(({ id }) => id))
-    const unknown = kept(this.#parts, 'snapshot').flatMap(({ id }) => (walked.has(id) ? [] : [id]))
-    const { groups, broken } = needs
-    const unread = [...needs.unread, ...unknown]
-    // A listing that came in meanwhile may have raised a doubt that this walk did not see.
-    const settled = circumstances === this.#circumstances()
-    for (const id of walked) {
-      if (broken.includes(id)) ledger.amend({ kind: 'snapshot', id }, { standing: 'found' })
-      else if (settled && !unread.includes(id)) ledger.amend({ kind: 'snapshot', id }, { standing: 'own' })
+    this.#walkedIn = circumstances
+    await this.save()
+    return walk
+  }
+
+  /** They are found again by a walk, so a full disk need not stop the work. */
+  async save(): Promise<void> {
+    const { repository, requests } = this.#parts
+    this.needs.compact()
+    await repository
+      .saveNeeds(this.needs.encode())
+      .catch((error) => requests.log.warn({ err: error }, "the snapshots' needs were not saved"))
+  }
+
+  async #walk(snapshots: readonly StoredSnapshot[], signal: AbortSignal): Promise<Walk> {
+    const { repository } = this.#parts
+    const { repeats } = repository
+    const walk = await walkSnapshots(repository, snapshots, signal)
+    for (const { id } of snapshots) {
+      const isComplete = walk.needs.of(id)?.isComplete ?? false
+      // What was known of a snapshot is still true when its folders are out of reach.
+      if (!isComplete && this.needs.of(id)?.isComplete) continue
+      this.needs.set(id, { isComplete, groups: this.needs.bitsOf(walk.needs.groupsOf([id])) })
+      this.#foundAt.set(id, repeats)
     }
-    this.#assessment = { groups, broken, unread, snapshots: key, circumstances }
-    this.#health = undefined
-    return { ...needs, unread }
+    return walk
   }
 
-  /** The snapshots that the last walk could not read. */
-  unread(): readonly string[] {
-    return this.#current()?.unread ?? []
+  /** Those that are not restorable, and those whose chunks may have more places than is on record. */
+  #doubtful(): StoredSnapshot[] {
+    const { repository, requests } = this.#parts
+    const { standings } = this.view()
+    const { replicas } = requests.neighbourhood.plan()
+    if (requests.online().length === 0) return []
+    return repository.snapshots().filter(({ id }) => {
+      const mayLose = standings.get(id)?.mayLose
+      if (mayLose === undefined) return false
+      const foundAt = this.#foundAt.get(id) ?? (mayLose + 1 < replicas ? -1 : 0)
+      return mayLose < 0 || foundAt !== repository.repeats
+    })
   }
 
-  /** Call it when chunks have moved to other packs. */
-  reset(): void {
-    this.#assessment = undefined
-    this.#health = undefined
+  /** Needs that were found before a pack was known to be spoilt may count on a block that does not open. */
+  #heedSpoiltPacks(): void {
+    const { spoilt } = this.#parts.manifest.facts
+    const fresh = new Set(spoilt.map(([id]) => id).filter((id) => !this.#spoilt.has(id)))
+    if (fresh.size === 0) return
+    this.#spoilt = new Set(spoilt.map(([id]) => id))
+    for (const id of this.needs.ids()) {
+      if (this.needs.groupsOf([id]).some((packs) => packs.some((pack) => fresh.has(pack))))
+        this.needs.delete(id)
+    }
   }
 
-  #current(): Assessment | undefined {
-    return this.#assessment?.snapshots === this.#snapshotIds() ? this.#assessment : undefined
-  }
-
-  #snapshotIds(): string {
-    return kept(this.#parts, 'snapshot')
-      .map(({ id }) => id)
-      .join()
+  #ownPack(id: string): Entry[] {
+    const entry = this.#parts.ledger.get({ kind: 'pack', id })
+    return entry?.standing === 'own' && !entry.discarded ? [entry] : []
   }
 
   #states(): string {
-    return this.#parts.requests.neighbourhood
-      .neighbours()
-      .map(({ id, state }) => `${id} ${state}`)
-      .join()
+    const neighbours = this.#parts.requests.neighbourhood.neighbours()
+    return neighbours.map(({ id, state }) => id + state).join()
   }
 
-  /** What can change the outcome of a walk. */
   #circumstances(): string {
-    const { survey, requests } = this.#parts
-    return [survey.news, requests.faults, requests.mends, this.#states()].join()
-  }
-
-  #snapshotCopies(): number {
-    const { replicas } = this.#parts
-    return kept(this.#parts, 'snapshot').reduce(
-      (fewest, entry) => Math.min(fewest, replicas.copies(entry)),
-      Infinity,
-    )
-  }
-
-  /** A pack counts no more copies than its best index has. With no index at all, its own table stands in. */
-  #packCopies(assessment: Assessment | undefined): number {
-    const { replicas, repository } = this.#parts
-    const indexCopies = new Map<string, number>()
-    for (const [id, packs] of repository.indexes) {
-      const count = replicas.copies({ kind: 'index', id })
-      for (const pack of packs) indexCopies.set(pack, Math.max(count, indexCopies.get(pack) ?? 0))
-    }
-    const copies = (id: string): number =>
-      Math.min(replicas.copies({ kind: 'pack', id }), indexCopies.get(id) || Infinity)
-    if (assessment?.unread.length === 0) return copiesOf(assessment, copies)
-    // A snapshot that has not been walked may need packs that no holder has listed.
-    const unsure = kept(this.#parts, 'snapshot').some(({ standing }) => standing === 'found')
-    const packs = unsure ? [...repository.packs.keys()] : kept(this.#parts, 'pack').map(({ id }) => id)
-    return packs.length === 0 ? 0 : packs.reduce((fewest, id) => Math.min(fewest, copies(id)), Infinity)
+    const { ledger, manifest, repository, replicas } = this.#parts
+    // While a backup sends packs, the ledger changes all the time.
+    const copies = replicas.route ? 'writing' : ledger.version
+    return [copies, manifest.facts.spoilt.length, repository.snapshots().length, this.#states()].join()
   }
 }

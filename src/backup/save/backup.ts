@@ -3,118 +3,168 @@ import type { Clock } from '../../base/clock.js'
 import { KithError } from '../../base/errors.js'
 import { counted } from '../../base/text.js'
 import type { Work } from '../../base/work.js'
-import { pathFromText } from '../files/paths.js'
 import { ProblemList } from '../files/problems.js'
 import { rootOf, type SnapshotRecord } from '../format/snapshot.js'
 import { ChunkReader } from '../repository/chunk-reader.js'
 import type { Repository } from '../repository/repository.js'
-import type { BackupRequest, BackupResult, Problems } from '../vault.js'
+import type { DiskReport } from '../scan/disks.js'
+import { storedAtMost } from '../scan/measure.js'
+import type { BackupRequest, BackupResult, Problems, Source } from '../vault.js'
 import { ChunkSink } from './chunk-sink.js'
-import { MountWatch } from './mount-watch.js'
 import { Previous } from './previous.js'
 import { saveTree, withSaveThreads } from './save-tree.js'
-import { TreeAssembler } from './tree-assembler.js'
+import { SourceWatch } from './source-watch.js'
+import { type Tally, TreeAssembler } from './tree-assembler.js'
 
-/** Resolves when the snapshot, and all that it needs, is durable on at least one holder. */
+/** What a backup asks of the holders: so many new bytes, and one of each group of stored packs. */
+export interface Load {
+  readonly newBytes: number
+  readonly groups: readonly (readonly string[])[]
+}
+
+/** The holders' side of one backup. */
+export interface Shipment {
+  /**
+   * Resolves when the packs may be sent, and fails when they would not make a copy. Each way of reckoning the load
+   * costs more than the one before and gives a lower bound, and the last is exact.
+   */
+  admit(reckonings: readonly (() => Promise<Load>)[]): Promise<void>
+  /** Saves the snapshot and returns its id, or undefined when the online holders no longer have all its packs. */
+  conclude(record: SnapshotRecord, groups: Load['groups']): Promise<string | undefined>
+}
+
+interface Job<Request extends Source = BackupRequest> {
+  readonly repository: Repository
+  readonly request: Request
+  readonly work: Work
+}
+
+type Saved = Omit<BackupResult, 'copies'>
+
+/** Resolves when the snapshot, and all that it needs, is durable on the holders that are online. */
 export async function backup(
   repository: Repository,
   request: BackupRequest,
-  clock: Clock,
+  { clock, shipment }: { clock: Clock; shipment: Shipment },
   work: Work,
-): Promise<BackupResult> {
+): Promise<Saved> {
   if (request.paths.length === 0) {
     throw new KithError('no-source', 'There is nothing to back up. Name a folder with `kith add PATH`.')
   }
+  const job = { repository, request, work }
   // The second pass sends again whatever the first relied on and then found lost.
-  const result =
-    (await pass(repository, request, clock, work)) ?? (await pass(repository, request, clock, work))
+  const result = (await pass(job, clock, shipment)) ?? (await pass(job, clock, shipment))
   if (result) return result
   throw new KithError(
     'copies-lost',
-    'The holders lost data while the backup ran, so no snapshot was made. Run `kith check`, and back up again.',
+    'The holders lost data or went away while the backup ran, so no snapshot was made. Back up again.',
   )
 }
 
-async function pass(
-  repository: Repository,
-  request: BackupRequest,
-  clock: Clock,
-  work: Work,
-): Promise<BackupResult | undefined> {
-  const { signal } = work
-  const startMs = Math.round(clock.nowMs())
-  await repository.sync(signal)
-  await repository.adopt(signal)
-  const last = repository.snapshots().at(-1)
-  const sink = new ChunkSink(repository, signal)
-  const problems = new ProblemList()
-  const paths = [...new Set(request.paths.map((path) => resolve(path)))]
-  const found = new Map<string, number | undefined>(paths.map((path) => [pathFromText(path), undefined]))
-  const watch = new MountWatch(request.allowEmpty ? [] : last?.mounts)
-  const tree = new TreeAssembler(sink, (path, { files }) => {
-    if (found.has(path)) found.set(path, files)
-    else watch.noteFolder(path, files)
-  })
-  const previous = new Previous(
-    new ChunkReader(repository, signal, { trustCatalog: true }),
-    sink,
-    last && rootOf(last),
-  )
+/** What a backup would add now. Nothing is sent. With `quick` no file is read, and the answer is an upper bound. */
+export async function reckonLoad(job: Job<Source>, { quick }: { quick: boolean }): Promise<Load> {
+  const sink = new ChunkSink(job.repository, job.work.signal, 'dry')
+  let unreadBytes = 0
+  const onUnread = (sizeBytes: number): void => {
+    unreadBytes += storedAtMost(sizeBytes, 1)
+  }
   try {
-    const parts = { repository, sink, previous, tree, problems, expectedBytes: last?.bytes ?? 0 }
-    const disks = await withSaveThreads(request, repository.folder, signal, (threads) =>
-      saveTree(parts, threads, work),
-    )
-    const { root, files, bytes } = await tree.finish()
+    await scanInto(job, sink, { phase: 'measuring', problems: new ProblemList(), ...(quick && { onUnread }) })
     await sink.writer.finish()
-    const sources = paths.map((path) => ({ path, files: found.get(pathFromText(path)) ?? 0 }))
-    const mounts = watch.conclude(disks, problems)
-    const summary = problems.summary()
-    if (!request.allowEmpty) {
-      refuseEmptied(sources, repository.snapshots())
-      if ([...found.values()].every((count) => count === undefined)) throw nothingFound(paths, summary)
-    }
-    if (sink.copies() === 0) return undefined
-    const snapshot = await repository.saveSnapshot(
-      {
-        sequence: (repository.snapshots().at(-1)?.sequence ?? 0) + 1,
-        startMs,
-        endMs: Math.round(clock.nowMs()),
-        machine: request.machine,
-        sources,
-        ...(mounts.length > 0 && { mounts }),
-        files,
-        bytes,
-        problems: summary.problemCount,
-        root: root.toString('base64'),
-        settings: request.settings,
-      },
-      signal,
-    )
-    const copies = Math.min(sink.copies(), repository.replicas.copies({ kind: 'snapshot', id: snapshot }))
-    return { snapshot, copies, files, bytes, addedBytes: sink.writer.savedBytes, ...summary }
+    return { newBytes: unreadBytes + sink.writer.savedBytes + sink.indexBytes, groups: sink.groups() }
   } finally {
     await sink.writer.settle()
   }
 }
 
-/** A disk that is not mounted looks like an empty folder, and snapshots of that would push out the good ones. */
-function refuseEmptied(sources: SnapshotRecord['sources'], snapshots: readonly SnapshotRecord[]): void {
-  for (const { path } of sources.filter(({ files }) => files === 0)) {
-    const before = snapshots
-      .flatMap((snapshot) => snapshot.sources)
-      .findLast((source) => source.path === path)
-    if (!before?.files) continue
-    throw new KithError(
-      'empty-source',
-      `${path} had ${counted(before.files, 'file')} at the last backup, and is now empty, missing or unreadable, so no snapshot was made. If it is on a disk, mount that. Otherwise run \`kith backup --allow-empty\`, or \`kith drop\` the path.`,
-    )
+async function pass(job: Job, clock: Clock, shipment: Shipment): Promise<Saved | undefined> {
+  const { repository, request } = job
+  const { signal } = job.work
+  const startMs = Math.round(clock.nowMs())
+  await repository.sync(signal)
+  await repository.adopt(signal)
+  const sink: ChunkSink = new ChunkSink(repository, signal, {
+    onStart: (allBytes) => shipment.admit(reckoningsOf(job, sink, allBytes)),
+  })
+  const problems = new ProblemList()
+  const paths = [...new Set(request.paths.map((path) => resolve(path)))]
+  const watch = new SourceWatch(paths, request.allowEmpty ? [] : repository.snapshots())
+  try {
+    const { root, files, bytes, disks } = await scanInto(job, sink, { phase: 'backing up', problems, watch })
+    const places = watch.conclude(disks, problems)
+    const summary = problems.summary()
+    if (!request.allowEmpty) refuseIfNothingIsThere(watch, places.sources, summary)
+    await sink.writer.finish()
+    const record: SnapshotRecord = {
+      sequence: (repository.snapshots().at(-1)?.sequence ?? 0) + 1,
+      startMs,
+      endMs: Math.round(clock.nowMs()),
+      machine: request.machine,
+      ...places,
+      scheduled: request.scheduled || undefined,
+      keep: request.keep && { ...request.keep },
+      files,
+      bytes,
+      problems: summary.problemCount,
+      firstProblem: summary.problems[0],
+      root: root.toString('base64'),
+      settings: request.settings,
+    }
+    const snapshot = await shipment.conclude(record, sink.groups())
+    return snapshot ? { snapshot, files, bytes, addedBytes: sink.writer.savedBytes, ...summary } : undefined
+  } finally {
+    await sink.writer.settle()
   }
 }
 
-function nothingFound(paths: readonly string[], { problems }: Problems): KithError {
-  const { path, reason } = problems[0] ?? { path: paths[0], reason: 'it is missing' }
-  return new KithError(
+/** A small backup is complete before its first pack leaves, so only a large one is scanned again. */
+function reckoningsOf(job: Job, sink: ChunkSink, allBytes: number | undefined): (() => Promise<Load>)[] {
+  if (allBytes !== undefined) return [async () => ({ newBytes: allBytes, groups: sink.groups() })]
+  const { mostBytes } = job.request
+  return [
+    async () =>
+      mostBytes === undefined ? reckonLoad(job, { quick: true }) : { newBytes: mostBytes, groups: [] },
+    () => reckonLoad(job, { quick: false }),
+  ]
+}
+
+async function scanInto(
+  { repository, request, work }: Job<Source>,
+  sink: ChunkSink,
+  {
+    watch,
+    ...options
+  }: { phase: string; problems: ProblemList; watch?: SourceWatch; onUnread?: (sizeBytes: number) => void },
+): Promise<Tally & { root: Buffer; disks: DiskReport }> {
+  const last = repository.snapshots().at(-1)
+  const tree = new TreeAssembler(sink, (path, tally, isMount) => watch?.note(path, tally, isMount))
+  const reader = new ChunkReader(repository, work.signal, { trustCatalog: true })
+  const previous = new Previous(reader, sink, last && rootOf(last))
+  const parts = { ...options, repository, sink, previous, tree, expectedBytes: last?.bytes ?? 0 }
+  const disks = await withSaveThreads(request, repository.folder, work.signal, (threads) =>
+    saveTree(parts, threads, work),
+  )
+  return { ...(await tree.finish()), disks }
+}
+
+/** A snapshot of nothing would pass for a backup. While any path has its files, the others are only problems. */
+function refuseIfNothingIsThere(
+  watch: SourceWatch,
+  sources: SnapshotRecord['sources'],
+  { problems }: Problems,
+): void {
+  const absent = sources.find((source) => source.absent)
+  if (absent && sources.every((source) => source.absent || source.files === 0)) {
+    const before = counted(watch.lastPresent(absent.path)?.files ?? 0, 'file')
+    const now = absent.files === 0 ? 'is now empty, missing or unreadable' : 'its disk is not mounted now'
+    throw new KithError(
+      'empty-source',
+      `${absent.path} had ${before} at the last backup, and ${now}, so no snapshot was made. If it is on a disk, mount that. Otherwise run \`kith backup --allow-empty\`, or \`kith drop\` the path.`,
+    )
+  }
+  if (watch.foundAny) return
+  const { path, reason } = problems[0] ?? { path: sources[0].path, reason: 'it is missing' }
+  throw new KithError(
     'no-source',
     `Nothing could be backed up (${path}: ${reason}). Mend that, or change the paths with \`kith add\` and \`kith drop\`.`,
   )

@@ -1,45 +1,50 @@
 import { chunkId } from '../format/seal.js'
-import { PackWriter } from '../repository/pack-writer.js'
+import { type PackEvents, type PackTarget, PackWriter, TABLE_FRAME_BYTES } from '../repository/pack-writer.js'
 import type { Repository } from '../repository/repository.js'
 
 /** Decides which chunks of one backup are new, and remembers the packs that the others are in. */
 export class ChunkSink {
   readonly writer: PackWriter
+  /** What a dry sink's indexes would have taken. */
+  indexBytes = 0
   readonly #repository: Repository
-  /** Of each listed pack, when it was first seen. `copies` asks again at the end. */
-  readonly #copies = new Map<string, number>()
-  readonly #needed = new Set<string>()
+  readonly #isDry: boolean
+  /** As of the start, so that a link that drops for a moment does not have everything sent again. */
+  readonly #inReach = new Set<string>()
+  readonly #groups = new Map<string, string[]>()
   /** On their way to a pack, and so not yet in the catalog. */
-  readonly #claimed = new Set<string>()
+  readonly #claimed = new Set<string | number>()
 
-  constructor(repository: Repository, signal: AbortSignal) {
+  /** A dry sink packs as usual, and sends nothing. */
+  constructor(repository: Repository, signal: AbortSignal, mode: 'dry' | Pick<PackEvents, 'onStart'>) {
     this.#repository = repository
+    this.#isDry = mode === 'dry'
     const { replicas } = repository
-    for (const pack of replicas.list('pack')) this.#copies.set(pack.id, replicas.copies(pack))
-    this.writer = new PackWriter(repository, signal, (pack, blocks) => {
-      this.#copies.set(pack, replicas.copies({ kind: 'pack', id: pack }))
-      this.#needed.add(pack)
+    for (const pack of replicas.list('pack')) if (replicas.isInReach(pack)) this.#inReach.add(pack.id)
+    const onSaved: PackEvents['onSaved'] = (pack, blocks) => {
+      this.#inReach.add(pack)
+      this.#groups.set(pack, [pack])
       for (const { chunks } of blocks) for (const { id } of chunks) this.#claimed.delete(id)
-    })
+    }
+    this.writer =
+      mode === 'dry'
+        ? new PackWriter(this.#nowhere(), signal)
+        : new PackWriter(repository, signal, { ...mode, onSaved })
   }
 
-  /** A chunk whose packs have no copy does not count, so that the backup heals it from the source. */
+  /** A chunk that no online holder has does not count, so that the backup takes it from the source again. */
   has(id: string): boolean {
-    if (this.#claimed.has(id)) return true
-    let best: string | undefined
-    let most = 0
-    for (const { pack } of this.#repository.locate(id)) {
-      const copies = this.#copies.get(pack) ?? 0
-      if (copies > most) [best, most] = [pack, copies]
-    }
-    if (best) this.#needed.add(best)
-    return best !== undefined
+    if (this.#claimed.has(this.#keyOf(id))) return true
+    const packs = this.#repository.locate(id).map(({ pack }) => pack)
+    if (!packs.some((pack) => this.#inReach.has(pack))) return false
+    this.#groups.set(packs.length === 1 ? packs[0] : packs.join(), packs)
+    return true
   }
 
   /** True when the chunk is new. The caller must then give it to the writer. */
   claim(id: string): boolean {
     if (this.has(id)) return false
-    this.#claimed.add(id)
+    this.#claimed.add(this.#keyOf(id))
     return true
   }
 
@@ -50,18 +55,25 @@ export class ChunkSink {
     return id
   }
 
-  /** The fewest copies of any pack that this backup needs, or of the index that names it. */
-  copies(): number {
-    const { replicas, indexes } = this.#repository
-    const indexCopies = new Map<string, number>()
-    for (const [id, packs] of indexes) {
-      const copies = replicas.copies({ kind: 'index', id })
-      for (const pack of packs) indexCopies.set(pack, Math.max(copies, indexCopies.get(pack) ?? 0))
+  /** What this backup needs of the stored packs: any one of each group. */
+  groups(): string[][] {
+    return [...this.#groups.values()]
+  }
+
+  /** A dry sink must remember every new chunk, and 52 bits of each are enough to count by. */
+  #keyOf(id: string): string | number {
+    return this.#isDry ? Number.parseInt(id.slice(0, 13), 16) : id
+  }
+
+  #nowhere(): PackTarget {
+    const repository = this.#repository
+    return {
+      keys: repository.keys,
+      loadBlob: (blob, signal) => repository.loadBlob(blob, signal),
+      savePack: async ({ table }) => {
+        this.indexBytes += table.length + TABLE_FRAME_BYTES
+      },
+      saveIndexes: async () => [],
     }
-    let fewest = Number.POSITIVE_INFINITY
-    for (const id of this.#needed) {
-      fewest = Math.min(fewest, replicas.copies({ kind: 'pack', id }), indexCopies.get(id) ?? 0)
-    }
-    return fewest
   }
 }

@@ -1,13 +1,12 @@
 import type { Work } from '../../base/work.js'
-import type { Source } from '../vault.js'
+import type { Estimate, Source } from '../vault.js'
 import { withSaveThreads } from './save-tree.js'
 
-/** Roughly what one copy of a first backup of this source takes. */
 export function estimate(
   source: Source,
   scratchFolder: string,
   { signal, onProgress }: Work,
-): Promise<number> {
+): Promise<Estimate> {
   return withSaveThreads(source, scratchFolder, signal, async (threads) => {
     for (const thread = threads.leastBusy(); ; ) {
       const { done, value } = await thread.call('measure', undefined)

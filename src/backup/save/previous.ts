@@ -28,7 +28,7 @@ export class Previous {
     this.#folders.pop()
   }
 
-  /** The stored content of a file that has not changed, if all of it still has a copy. */
+  /** The stored content of a file that has not changed, if an online holder has all of it. */
   async unchanged(name: string, { attributes, size, settled }: Description): Promise<Buffer | undefined> {
     const entry = await this.#folders.at(-1)?.seek(name)
     if (!settled || entry?.name !== name || !entry.attributes.equals(attributes)) return undefined

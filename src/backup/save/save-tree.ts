@@ -29,6 +29,10 @@ interface TreeParts {
   readonly problems: ProblemList
   /** What the last snapshot held, as a guess at this one. */
   readonly expectedBytes: number
+  /** For people, such as "backing up". */
+  readonly phase: string
+  /** When given, files that have changed are not read. It hears their sizes, and they are saved as empty. */
+  readonly onUnread?: (sizeBytes: number) => void
 }
 
 export function withSaveThreads<R>(
@@ -52,7 +56,7 @@ export async function saveTree(
   const report = (): void => {
     const total = done.scanEnded ? done.seenBytes : parts.expectedBytes
     const totalBytes = total > 0 ? Math.max(total, done.seenBytes, done.bytes) : undefined
-    onProgress?.({ phase: 'backing up', doneBytes: done.bytes, totalBytes, doneFiles: done.files })
+    onProgress?.({ phase: parts.phase, doneBytes: done.bytes, totalBytes, doneFiles: done.files })
   }
   const files: FileParts = {
     sink,
@@ -74,7 +78,11 @@ export async function saveTree(
       tree.enter(name, attributes)
       return previous.enter(name)
     }
-    const content = type === 'file' ? await previous.unchanged(name, description) : NO_CONTENT
+    let content = type === 'file' ? await previous.unchanged(name, description) : NO_CONTENT
+    if (!content && parts.onUnread) {
+      parts.onUnread(size)
+      content = NO_CONTENT
+    }
     const saved = content
       ? { attributes, content, size }
       : saveFile(files, childPath(folder, name), description)
@@ -91,7 +99,7 @@ export async function saveTree(
       if (step.kind === 'entry') await add(step.name, step.description)
       else if (step.kind === 'problem') problems.add(step.path, step.reason)
       else {
-        tree.leave(folder)
+        tree.leave(folder, step.isMount)
         previous.leave()
         folder = dirname(folder)
       }

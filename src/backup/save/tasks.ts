@@ -4,13 +4,14 @@ import { type DiskReport, Disks } from '../scan/disks.js'
 import { measure } from '../scan/measure.js'
 import { type ScanRequest, walkSource } from '../scan/walk-source.js'
 import { handOver } from '../threads/serve.js'
+import type { Estimate } from '../vault.js'
 import { type Part, PartReader, type PartRequest } from './read-part.js'
 import { type SealedBlock, sealChunks } from './seal-chunks.js'
 
 /** One thread of a pool is asked to `scan` or to `measure`, again and again. All are asked to read and seal. */
 export type SaveTasks = {
   scan(): Uint8Array | undefined
-  measure(): IteratorResult<number, number>
+  measure(): IteratorResult<number, Estimate>
   /** Of the thread that scanned. */
   disks(): DiskReport
   read(input: { job: number; keys: DataKeys; requests: readonly PartRequest[] }): Part[]

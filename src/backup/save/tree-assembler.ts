@@ -17,15 +17,17 @@ interface OpenFolder extends Tally {
   readonly attributes: Uint8Array
 }
 
+type OnTally = (path: string, tally: Tally, isMount?: boolean) => void
+
 /** Builds folders in the order of the scan, although their files are read in any order. */
 export class TreeAssembler {
   readonly #sink: ChunkSink
-  readonly #onTally: (path: string, tally: Tally) => void
+  readonly #onTally: OnTally
   readonly #open: OpenFolder[] = []
   #steps: (() => Promise<void> | void)[] = []
 
   /** `onTally` hears of each folder, and of each file that was added with its path. */
-  constructor(sink: ChunkSink, onTally: (path: string, tally: Tally) => void) {
+  constructor(sink: ChunkSink, onTally: OnTally) {
     this.#sink = sink
     this.#onTally = onTally
     this.#enter('', new Uint8Array())
@@ -35,10 +37,11 @@ export class TreeAssembler {
     this.#steps.push(() => this.#enter(name, attributes))
   }
 
-  leave(path: string): void {
+  leave(path: string, isMount: boolean): void {
     this.#steps.push(() => {
       const folder = this.#open.pop() as OpenFolder
-      this.#append(folder.name, folder.attributes, folder.builder.finish(), folder, path)
+      this.#append(folder.name, folder.attributes, folder.builder.finish(), folder)
+      this.#onTally(path, folder, isMount)
     })
   }
 

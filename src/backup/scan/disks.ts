@@ -1,4 +1,5 @@
-import { type BigIntStats, statSync } from 'node:fs'
+import { type BigIntStats, realpathSync, statSync } from 'node:fs'
+import { dirname } from 'node:path'
 import { systemPath } from '../files/paths.js'
 
 /** Far above what a machine mounts. Further ones are backed up, and only not watched. */
@@ -7,7 +8,9 @@ const MAX_WATCHED = 10_000
 export interface DiskReport {
   /** The folders below a source where another file system begins. */
   readonly mounts: string[]
-  /** Those, and the sources, that are no longer where the scan found them. */
+  /** For each source, the folder where its file system begins. */
+  readonly sourceMounts: [source: string, mount: string][]
+  /** Mounts and sources that are no longer where the scan found them. */
   readonly vanished: string[]
 }
 
@@ -24,9 +27,22 @@ export class Disks {
     const watched = [...this.#watched]
     return {
       mounts: watched.flatMap(([path, { isSource }]) => (isSource ? [] : path)),
+      sourceMounts: watched.flatMap(([path, { isSource }]) => (isSource ? [[path, mountOf(path)]] : [])),
       vanished: watched.flatMap(([path, { dev }]) => (deviceOf(path) === dev ? [] : path)),
     }
   }
+}
+
+function mountOf(path: string): string {
+  let folder = path
+  try {
+    folder = realpathSync.native(systemPath(path), 'latin1')
+  } catch {
+    // It has vanished, which is reported as that.
+  }
+  const device = deviceOf(folder)
+  while (folder !== '/' && deviceOf(dirname(folder)) === device) folder = dirname(folder)
+  return folder
 }
 
 function deviceOf(path: string): bigint | undefined {

@@ -88,7 +88,14 @@ export class OwnFolders {
   readonly #folders: BigIntStats[]
 
   constructor(paths: readonly string[]) {
-    this.#folders = paths.flatMap((path) => statSync(path, { bigint: true, throwIfNoEntry: false }) ?? [])
+    this.#folders = paths.flatMap((path) => {
+      try {
+        return statSync(path, { bigint: true })
+      } catch {
+        // A store that is gone or sick must not stop this machine's own backup.
+        return []
+      }
+    })
   }
 
   has({ dev, ino }: BigIntStats): boolean {

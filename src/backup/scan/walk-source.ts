@@ -23,7 +23,7 @@ export interface ScanRequest extends Source {
 /** A folder's entries follow it, in the order of their names, up to its 'leave'. */
 export type Step =
   | { kind: 'entry'; name: string; path: string; stat: BigIntStats; followed: boolean; passage: boolean }
-  | { kind: 'leave' }
+  | { kind: 'leave'; isMount: boolean }
   | { kind: 'problem'; path: string; reason: string }
 
 /** The ways from `/` to the source's paths. Along them links are followed and nothing is excluded. */
@@ -76,7 +76,7 @@ export function* walkSource(request: ScanRequest, disks: Disks): Generator<Step>
   const route = routesTo(request.paths)
   const excludes = route.isSource ? excludesBelow('/', request.exclude) : undefined
   const root = { path: '/', stat: statSync('/', { bigint: true }), route, excludes }
-  const stack: { folder: Folder; names: Iterator<string>; last: string }[] = [
+  const stack: { folder: Folder; names: Iterator<string>; last: string; isMount?: boolean }[] = [
     { folder: root, names: namesOf(root), last: '' },
   ]
   for (let top = stack.at(-1); top; top = stack.at(-1)) {
@@ -85,7 +85,7 @@ export function* walkSource(request: ScanRequest, disks: Disks): Generator<Step>
       const { done, value: name } = top.names.next()
       if (done) {
         stack.pop()
-        if (stack.length > 0) yield { kind: 'leave' }
+        if (stack.length > 0) yield { kind: 'leave', isMount: top.isMount ?? false }
         continue
       }
       // A folder that changes while it is listed can give a name twice.
@@ -96,9 +96,9 @@ export function* walkSource(request: ScanRequest, disks: Disks): Generator<Step>
       if (!found) continue
       yield { kind: 'entry', name, path, stat: found.stat, followed: !!found.route, passage: !found.excludes }
       if (!found.stat.isDirectory()) continue
-      stack.push({ folder: found, names: namesOf(found, top.folder), last: '' })
       const isSource = found.route?.isSource ?? false
-      const isMount = top.folder.excludes && found.stat.dev !== top.folder.stat.dev
+      const isMount = !!top.folder.excludes && found.stat.dev !== top.folder.stat.dev
+      stack.push({ folder: found, names: namesOf(found, top.folder), last: '', isMount })
       if (isSource || isMount) disks.watch(path, found.stat, isSource)
     } catch (error) {
       const deletedMeanwhile = codeOf(error) === 'ENOENT' && top.folder.excludes && !isStillListed(path)

@@ -1,6 +1,5 @@
 import { Argument } from 'commander'
 import type { CommandSpec } from '../command.js'
-import { buildProgram } from '../program.js'
 
 export const command: CommandSpec = {
   summary: 'print a script that completes kith commands in a shell',
@@ -10,9 +9,9 @@ export const command: CommandSpec = {
     'kith completions fish > ~/.config/fish/completions/kith.fish',
   ],
   declare: (command) => command.addArgument(new Argument('<shell>').choices(['bash', 'zsh', 'fish'])),
-  async run(_context, _options, [shell]) {
+  async run({ wholeProgram }, _options, [shell]) {
     const { completionScript } = await import('../completion.js')
-    const script = completionScript(await buildProgram(), shell)
+    const script = completionScript(await wholeProgram(), shell)
     return { json: { shell, script }, lines: script.split('\n') }
   },
 }

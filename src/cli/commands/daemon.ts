@@ -12,7 +12,7 @@ export const command: CommandSpec = {
   async run({ home, json, work }) {
     if (json) throw usageError('`kith daemon` prints no result. Leave out --json.')
     const stopAsked = Promise.race([once(work().signal, 'abort'), once(process, 'disconnect')])
-    const { startDaemon } = await import('../../node/daemon.js')
+    const { startDaemon } = await import('../../node/daemon/daemon.js')
     const { tuneRuntime } = await import('../../node/blobs/runtime.js')
     tuneRuntime()
     try {

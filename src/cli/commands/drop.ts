@@ -6,7 +6,8 @@ import { tellDaemon } from '../reload.js'
 
 export const command: CommandSpec = {
   summary: 'stop backing up these files or folders',
-  details: 'Earlier snapshots keep them.',
+  details:
+    'The newest snapshot that has them stays until you `kith forget` it. Older ones are thinned out as usual.',
   examples: ['kith drop ~/Downloads'],
   declare: (command) => command.argument('<path...>'),
   async run({ home }, _options, typed) {

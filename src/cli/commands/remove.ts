@@ -1,13 +1,14 @@
 import { callDaemon } from '../../control/client.js'
 import type { CommandSpec } from '../command.js'
 
-export const command: CommandSpec = {
+export const command: CommandSpec<{ now?: boolean }> = {
   summary: 'take a machine out of the circle',
-  details: 'The copies that it held are rebuilt elsewhere. Its own backup stays until `kith purge`.',
-  examples: ['kith remove old-laptop'],
-  declare: (command) => command.argument('<name>'),
-  async run({ home, work }, _options, [name]) {
-    const result = await callDaemon(home, 'remove', { name }, work())
+  details:
+    'If it is online, the copies that only it has are moved first. The rest are rebuilt afterwards. Its own backup stays until `kith purge`.',
+  examples: ['kith remove old-laptop', 'kith remove stolen-laptop --now'],
+  declare: (command) => command.argument('<name>').option('--now', 'do not wait for any copy to be moved'),
+  async run({ home, work }, { now }, [name]) {
+    const result = await callDaemon(home, 'remove', { name, now }, work())
     return { json: result, lines: [`Removed ${result.removed} from the circle. No backup was deleted.`] }
   },
 }

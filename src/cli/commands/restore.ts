@@ -40,7 +40,7 @@ export const command: CommandSpec<Options> = {
     return {
       json: result,
       lines: [{ text, style: complete ? 'good' : 'warning' }],
-      warnings: problemLines(result),
+      warnings: [...problemLines(result), ...(result.warnings ?? [])],
       exitCode: complete ? 0 : 3,
     }
   },

@@ -19,8 +19,12 @@ export const command: CommandSpec = {
 function verdict({ safe, problems, notices, backup }: Status): Line[] {
   const [worst, ...others] = problems
   const age = backup.latest ? `, and the last backup was ${ago(backup.latest.time)}` : ''
+  const why =
+    backup.snapshots === 0
+      ? 'this machine only holds backups for others, and has none of its own'
+      : `${counted(backup.copies, 'copy', 'copies')} on other machines${age}`
   const first: Line = safe
-    ? { text: `Safe: ${counted(backup.copies, 'copy', 'copies')} on other machines${age}.`, style: 'good' }
+    ? { text: `Safe: ${why}.`, style: 'good' }
     : { text: `Not safe: ${worst?.message}`, style: 'bad' }
   return [
     first,

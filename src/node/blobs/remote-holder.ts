@@ -1,11 +1,24 @@
 import type { Connection } from '@libp2p/interface'
-import type { Holder } from '../../backup/holder.js'
+import type { Holder, ManifestUpdate } from '../../backup/holder.js'
+import { KithError } from '../../base/errors.js'
 import type { BlobInfo, BlobRef, ByteRange } from '../../storage/blob.js'
 import { type Channel, nonsense, unreachable } from '../network/channel.js'
 import { expect, receiveBody, sendBody } from './body.js'
 import type { Meters } from './meter.js'
 import { type Lease, StreamPool } from './stream-pool.js'
-import { BATCH, doneSchema, lengthSchema, pageSchema, type Request, revivedSchema } from './wire.js'
+import {
+  BATCH,
+  doneSchema,
+  lengthSchema,
+  manifestPartSchema,
+  missingPagesSchema,
+  pageSchema,
+  type Request,
+  reservedSchema,
+  revivedSchema,
+} from './wire.js'
+
+const FIRST_REQUESTS: readonly Request['type'][] = ['put', 'get', 'list', 'release', 'revive']
 
 const pools = new WeakMap<Connection, StreamPool>()
 
@@ -72,12 +85,35 @@ export class RemoteHolder implements Holder {
     return revived
   }
 
+  reserve(bytes: number, signal: AbortSignal): ReturnType<Holder['reserve']> {
+    return this.#ask({ type: 'reserve', bytes }, signal, (channel) => expect(channel, reservedSchema))
+  }
+
+  async readManifest(page: string | undefined, signal: AbortSignal): Promise<Uint8Array | undefined> {
+    const request: Request = { type: 'read-manifest', ...(page && { page }) }
+    return (await this.#ask(request, signal, (channel) => expect(channel, manifestPartSchema))).bytes
+  }
+
+  async writeManifest({ head, replaces, pages }: ManifestUpdate, signal: AbortSignal): Promise<string[]> {
+    const request: Request = {
+      type: 'write-manifest',
+      head,
+      pages: [...pages],
+      ...(replaces && { replaces }),
+    }
+    return (await this.#ask(request, signal, (channel) => expect(channel, missingPagesSchema))).missing
+  }
+
   async #ask<T>(
     request: Request,
     signal: AbortSignal,
     exchange: (channel: Channel) => Promise<T>,
   ): Promise<T> {
-    const { channel, release } = await this.#lease(signal)
+    const { channel, isFirstVersion, release } = await this.#lease(signal)
+    if (isFirstVersion && !FIRST_REQUESTS.includes(request.type)) {
+      release(true)
+      throw new KithError('unsupported', 'The holder runs an older kith.')
+    }
     let finished = false
     try {
       channel.send(request)

@@ -1,6 +1,6 @@
 import { setFlagsFromString } from 'node:v8'
 import { runInNewContext } from 'node:vm'
-import { libc } from '../../backup/files/libc.js'
+import { libc } from '../../base/libc.js'
 
 const COLLECT_EVERY_BYTES = 3 * 2 ** 20
 /** Longer than worker threads wait for more work. */

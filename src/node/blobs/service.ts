@@ -1,4 +1,5 @@
 import type { Stream } from '@libp2p/interface'
+import type { Holder } from '../../backup/holder.js'
 import { codeOf, KithError, messageOf } from '../../base/errors.js'
 import type { Log } from '../../base/log.js'
 import type { BlobInfo } from '../../storage/blob.js'
@@ -11,20 +12,31 @@ import {
   BATCH,
   BLOB_PROTOCOL,
   creditSchema,
+  FIRST_BLOB_PROTOCOL,
   type Request,
   requestSchema,
   STALL_MS,
   STREAMS_EACH,
 } from './wire.js'
 
+/** Their messages name a folder of this machine. */
+const LOCAL_FAILURES = ['disk-full', 'disk-read-only']
+
 /** The holder's side. Only a connection that is a link may ask, and only for the blobs of its own member. */
 export function serveBlobs(
   { host, links, circle }: Network,
-  store: Store,
+  { store, holderFor }: { store: Store; holderFor: (owner: string) => Holder },
   meters: Meters,
   log: Log,
 ): Promise<void> {
-  async function answer(channel: Channel, owner: string, request: Request): Promise<void> {
+  const { signal } = new AbortController()
+
+  async function answer(
+    channel: Channel,
+    owner: string,
+    request: Request,
+    isFirstVersion: boolean,
+  ): Promise<void> {
     switch (request.type) {
       case 'put': {
         const { blob, length } = request
@@ -39,7 +51,7 @@ export function serveBlobs(
         return sendBody(channel, body, meters.upload).catch((error) => channel.close(error))
       }
       case 'list':
-        return sendListing(channel, store.list(owner))
+        return sendListing(channel, store.list(owner, { damaged: !isFirstVersion }))
       case 'release':
         await store.release(owner, request.blobs)
         return channel.send({ done: true })
@@ -47,26 +59,40 @@ export function serveBlobs(
         return channel.send({
           blobs: (await store.revive(owner, request.blobs)).map(({ kind, id }) => ({ kind, id })),
         })
+      case 'reserve':
+        return channel.send(await holderFor(owner).reserve(request.bytes, signal))
+      case 'read-manifest': {
+        const bytes = await holderFor(owner).readManifest(request.page, signal)
+        return channel.send(bytes ? { bytes } : {})
+      }
+      case 'write-manifest':
+        return channel.send({ missing: await holderFor(owner).writeManifest(request, signal) })
     }
   }
 
   async function serve(stream: Stream, owner: string): Promise<void> {
     const channel = new Channel(stream)
+    const isFirstVersion = stream.protocol === FIRST_BLOB_PROTOCOL
     try {
-      for (;;) await answer(channel, owner, await channel.receive(requestSchema, Infinity))
+      for (;;) await answer(channel, owner, await channel.receive(requestSchema, Infinity), isFirstVersion)
     } catch (error) {
-      const known = error instanceof KithError
+      const known = error instanceof KithError && !LOCAL_FAILURES.includes(error.code)
       if (!known) log.error({ owner: circle.nameOf(owner), err: error }, 'the store failed')
       // A system error names this machine's paths, which are not the owner's business.
       const message = known
         ? messageOf(error).slice(0, 1000)
         : `The holder's store failed (${codeOf(error) ?? 'see its log'}).`
-      await channel.closeWith({ error: known ? error.code : 'store-failed', message }, STALL_MS)
+      const code = known ? error.code : 'store-failed'
+      // Release 1 stops counting a holder's copies only on this code.
+      await channel.closeWith(
+        { error: isFirstVersion && code === 'store-shared' ? 'store-missing' : code, message },
+        STALL_MS,
+      )
     }
   }
 
   return host.handle(
-    BLOB_PROTOCOL,
+    [BLOB_PROTOCOL, FIRST_BLOB_PROTOCOL],
     (stream, connection) => {
       const link = links.over(connection)
       if (link) void serve(stream, link.id)
@@ -79,8 +105,14 @@ export function serveBlobs(
 
 async function sendListing(channel: Channel, listing: AsyncIterable<BlobInfo>): Promise<void> {
   let blobs: BlobInfo[] = []
-  for await (const { kind, id, sizeBytes, keptForMs } of listing) {
-    blobs.push(keptForMs === undefined ? { kind, id, sizeBytes } : { kind, id, sizeBytes, keptForMs })
+  for await (const { kind, id, sizeBytes, keptForMs, damaged } of listing) {
+    blobs.push({
+      kind,
+      id,
+      sizeBytes,
+      ...(keptForMs !== undefined && { keptForMs }),
+      ...(damaged && { damaged }),
+    })
     if (blobs.length < BATCH) continue
     channel.send({ blobs, more: true })
     blobs = []

@@ -1,10 +1,12 @@
 import type { Connection } from '@libp2p/interface'
 import { messageOf } from '../../base/errors.js'
 import { Channel, unreachable } from '../network/channel.js'
-import { BLOB_PROTOCOL, STREAMS_EACH } from './wire.js'
+import { BLOB_PROTOCOL, FIRST_BLOB_PROTOCOL, STREAMS_EACH } from './wire.js'
 
 export interface Lease {
   readonly channel: Channel
+  /** The other side speaks only the protocol of release 1. */
+  readonly isFirstVersion: boolean
   /** A stream whose exchange was cut short is out of step, and is not used again. */
   release(finished: boolean): void
 }
@@ -15,6 +17,7 @@ export class StreamPool {
   readonly #idle: Channel[] = []
   readonly #waiting = new Set<() => void>()
   #leased = 0
+  #isFirstVersion = false
 
   constructor(connection: Connection) {
     this.#connection = connection
@@ -35,6 +38,7 @@ export class StreamPool {
     if (signal.aborted) cancel()
     return {
       channel,
+      isFirstVersion: this.#isFirstVersion,
       release: (finished) => {
         signal.removeEventListener('abort', cancel)
         if (finished && channel.isOpen) this.#idle.push(channel)
@@ -48,7 +52,9 @@ export class StreamPool {
     for (let channel = this.#idle.pop(); channel; channel = this.#idle.pop()) {
       if (channel.isOpen) return channel
     }
-    return new Channel(await this.#connection.newStream(BLOB_PROTOCOL))
+    const stream = await this.#connection.newStream([BLOB_PROTOCOL, FIRST_BLOB_PROTOCOL])
+    this.#isFirstVersion = stream.protocol === FIRST_BLOB_PROTOCOL
+    return new Channel(stream)
   }
 
   async #turn(signal: AbortSignal): Promise<void> {

@@ -1,9 +1,12 @@
 import { z } from 'zod'
+import { MAX_HEAD_BYTES, MAX_PAGE_BYTES, MAX_PAGES } from '../../backup/manifest/format.js'
 import { BLOB_KINDS, MAX_BLOB_BYTES } from '../../storage/blob.js'
-import { countSchema, idSchema } from '../circle/records.js'
+import { bytesSchema, countSchema, idSchema } from '../circle/records.js'
 
 /** A stream carries one request after another. No request names an owner: that is whoever the link is to. */
-export const BLOB_PROTOCOL = '/kith/blobs/1.0.0'
+export const BLOB_PROTOCOL = '/kith/blobs/1.1.0'
+/** That of release 1 has no reservations and no manifests, and its listings leave damaged blobs out. */
+export const FIRST_BLOB_PROTOCOL = '/kith/blobs/1.0.0'
 
 export const STREAMS_EACH = 12
 /** Blobs in one page of a listing, or in one request to release or revive. */
@@ -15,12 +18,21 @@ const size = countSchema.max(MAX_BLOB_BYTES)
 const ref = z.object({ kind: z.enum(BLOB_KINDS), id: idSchema })
 const refs = z.array(ref).max(BATCH)
 
+const manifestUpdate = {
+  head: bytesSchema(MAX_HEAD_BYTES),
+  replaces: idSchema.optional(),
+  pages: z.array(bytesSchema(MAX_PAGE_BYTES)).max(64),
+}
+
 export const requestSchema = z.discriminatedUnion('type', [
   z.object({ type: z.literal('put'), blob: ref, length: size }),
   z.object({ type: z.literal('get'), blob: ref, range: z.object({ offset: size, length: size }).optional() }),
   z.object({ type: z.literal('list') }),
   z.object({ type: z.literal('release'), blobs: refs }),
   z.object({ type: z.literal('revive'), blobs: refs }),
+  z.object({ type: z.literal('reserve'), bytes: countSchema }),
+  z.object({ type: z.literal('read-manifest'), page: idSchema.optional() }),
+  z.object({ type: z.literal('write-manifest'), ...manifestUpdate }),
 ])
 
 export type Request = z.infer<typeof requestSchema>
@@ -32,7 +44,18 @@ export const doneSchema = z.object({ done: z.literal(true) })
 export const creditSchema = z.object({ credit: size.min(1) })
 export const lengthSchema = z.object({ length: size })
 export const revivedSchema = z.object({ blobs: refs })
+export const reservedSchema = z.object({ granted: z.boolean(), freeBytes: countSchema })
+export const manifestPartSchema = z.object({ bytes: bytesSchema(MAX_HEAD_BYTES).optional() })
+export const missingPagesSchema = z.object({ missing: z.array(idSchema).max(2 * MAX_PAGES) })
 export const pageSchema = z.object({
-  blobs: z.array(ref.extend({ sizeBytes: size, keptForMs: z.number().nonnegative().optional() })).max(BATCH),
+  blobs: z
+    .array(
+      ref.extend({
+        sizeBytes: size,
+        keptForMs: z.number().nonnegative().optional(),
+        damaged: z.boolean().optional(),
+      }),
+    )
+    .max(BATCH),
   more: z.boolean(),
 })

@@ -61,6 +61,11 @@ export class Circle extends EventEmitter<{ news: [Uint8Array[]] }> {
     return presentDevice(this.#membership.members.get(id))?.device
   }
 
+  /** Where a device stands among those that a member has had, later ones higher. Undefined if it is not theirs. */
+  generationOf(id: string, device: string): number | undefined {
+    return this.#membership.members.get(id)?.devices.find((record) => record.device === device)?.generation
+  }
+
   memberWith(device: string): string | undefined {
     return this.others().find((id) => this.deviceOf(id) === device)
   }

@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto'
 import { z } from 'zod'
 import type { DataKeys, OwnerKeys } from '../../backup/keys.js'
+import { type Signer, signerOf } from '../../base/signing.js'
 import { inHome, notSetUp } from '../../config/home.js'
 import { RecordFile } from '../../storage/record-file.js'
 import { idSchema, readRecord, signRecord } from './records.js'
-import { type Signer, signerOf } from './signing.js'
 
 /** What a machine keeps of its keys. The signing key is not among them. */
 export interface Identity {

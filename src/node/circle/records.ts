@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto'
 import { decode, encode } from 'cborg'
 import { z } from 'zod'
-import { isSignedBy, type Signer } from './signing.js'
+import { isSignedBy, type Signer } from '../../base/signing.js'
 
 export const MAX_MEMBERS = 1000
 export const MAX_RECORDS = 8192

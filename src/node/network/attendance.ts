@@ -7,7 +7,7 @@ import { RecordFile } from '../../storage/record-file.js'
 import type { Circle } from '../circle/circle.js'
 import { addressesSchema, idSchema } from '../circle/records.js'
 import { dialable } from './dial.js'
-import type { Links } from './links.js'
+import type { PeerLinks } from './peers.js'
 
 const MAX_HINTS = 8
 /** A longer gap between two ticks means that this machine slept, and saw no one meanwhile. */
@@ -27,8 +27,10 @@ type Note = z.infer<typeof noteSchema>
 export interface AttendanceParts {
   readonly home: string
   readonly circle: Circle
-  readonly links: Links
+  readonly links: PeerLinks
   readonly clock: Clock
+  /** The usual time between two ticks, where that is over a second. */
+  readonly tickMs: number
   readonly repairAfterMs: () => number
   /** This machine's holders and the owners that it holds for: neighbours whatever the size of the circle. */
   readonly partners: () => Iterable<string>
@@ -118,20 +120,15 @@ export class Attendance {
     return fresh.length > 0
   }
 
-  /** Counts absence, and closes the links that this machine dialled and no longer needs. */
+  /** Counts absence. */
   tick(): void {
     const { clock, links } = this.#parts
-    const elapsedMs = Math.min(clock.steadyMs() - this.#tickMs, MAX_TICK_MS)
+    const elapsedMs = Math.min(clock.steadyMs() - this.#tickMs, MAX_TICK_MS + this.#parts.tickMs)
     this.#tickMs = clock.steadyMs()
-    const wanted = this.wanted()
     const seesOthers = links.all().length > 0
-    for (const id of wanted) {
+    for (const id of this.wanted()) {
       if (this.presence(id) !== 'away') continue
       this.#update(id, { awayMs: absenceAfter(this.note(id).awayMs, elapsedMs, false, seesOthers) })
-    }
-    for (const link of links.all()) {
-      const ageMs = clock.nowMs() - link.connection.timeline.open
-      if (!wanted.has(link.id) && link.connection.direction === 'outbound' && ageMs > 60_000) link.close()
     }
   }
 

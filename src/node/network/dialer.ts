@@ -45,7 +45,14 @@ export class Dialer {
     parts.links.on('down', ({ id }) => this.#targets.delete(id))
   }
 
+  /** Dials those who are due, and closes the links that this machine dialled and no longer needs. */
   tick(): void {
+    const { attendance, links, clock } = this.#parts
+    const wanted = attendance.wanted()
+    for (const link of links.all()) {
+      const ageMs = clock.nowMs() - link.connection.timeline.open
+      if (!wanted.has(link.id) && link.connection.direction === 'outbound' && ageMs > 60_000) link.close()
+    }
     for (const key of this.#missing()) {
       if (this.#target(key).retry.isDue) void this.#attempt(key)
     }

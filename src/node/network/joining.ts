@@ -1,38 +1,21 @@
 import { KithError, messageOf } from '../../base/errors.js'
 import type { Calls } from '../../control/api.js'
-import type { Circle } from '../circle/circle.js'
 import type { Identity } from '../circle/identity.js'
 import { readCode, writeCode } from '../circle/invitations.js'
+import type { Attendance } from './attendance.js'
 import { dial, ownAddresses } from './dial.js'
 import { askEntry } from './entry.js'
 import { hangUp } from './host.js'
 import type { Network } from './network.js'
-import { peerIdOf } from './peer-id.js'
 
 const LINK_PATIENCE_MS = 5000
 
-/** The member with this name, peer id or member id. */
-export function findMember(circle: Circle, name: string): string {
-  const known = circle.everyone().filter((id) => circle.deviceOf(id))
-  const id = known.find((each) =>
-    [circle.nameOf(each), each, peerIdOf(circle.deviceOf(each) as string)].includes(name),
-  )
-  if (id) return id
-  const names = circle
-    .others()
-    .slice(0, 20)
-    .map((each) => circle.nameOf(each))
-  throw new KithError(
-    'no-such-member',
-    `No member is named "${name}". The others are: ${names.join(', ') || 'none yet'}.`,
-  )
-}
-
-export function membershipCalls(
+export function joiningCalls(
   identity: Identity,
   network: Network,
-): Pick<Calls, 'invite' | 'join' | 'remove'> {
-  const { host, circle, invitations, attendance, dialer } = network
+  attendance: Attendance,
+): Pick<Calls, 'invite' | 'join'> {
+  const { host, circle, invitations } = network
   return {
     async invite({ validForMs }) {
       const { secret, expiresMs } = await invitations.create(validForMs)
@@ -68,21 +51,8 @@ export function membershipCalls(
         hangUp(connection)
       }
       attendance.hint(inviter, [connection.remoteAddr.toString()])
-      await dialer.hurry(LINK_PATIENCE_MS)
+      await network.dialer?.hurry(LINK_PATIENCE_MS)
       return { inviter: circle.nameOf(inviter), members: circle.others().map((id) => circle.nameOf(id)) }
-    },
-
-    async remove({ name }) {
-      const id = findMember(circle, name)
-      if (id === circle.self) {
-        throw new KithError(
-          'cannot-remove',
-          'A machine cannot remove itself. Run `kith remove` on another member.',
-        )
-      }
-      const removed = circle.nameOf(id)
-      await circle.remove(id)
-      return { removed }
     },
   }
 }

@@ -2,6 +2,7 @@ import type { Connection } from '@libp2p/interface'
 import { z } from 'zod'
 import type { Channel } from './channel.js'
 import { hangUp } from './host.js'
+import type { LinkMessage } from './peers.js'
 
 export const LINK_PROTOCOL = '/kith/link/1.0.0'
 const HEARTBEAT_MS = 5000
@@ -9,11 +10,6 @@ const SILENCE_MS = 20_000
 const PROBE_MS = 4000
 
 const envelope = z.custom<LinkMessage>((value) => typeof (value as LinkMessage | null)?.type === 'string')
-
-/** A type that this version does not know is passed over. */
-export interface LinkMessage {
-  readonly type: string
-}
 
 /** The one standing stream between two neighbours: gossip, rounds and a heartbeat. */
 export class Link {

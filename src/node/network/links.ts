@@ -10,8 +10,9 @@ import { idSchema, sealedRecordsSchema } from '../circle/records.js'
 import { Channel, checked } from './channel.js'
 import { VISIT_MS } from './doorkeeper.js'
 import { hangUp } from './host.js'
-import { LINK_PROTOCOL, Link, type LinkMessage } from './link.js'
+import { LINK_PROTOCOL, Link } from './link.js'
 import { deviceOf } from './peer-id.js'
+import type { LinkEvents, LinkMessage, PeerLinks } from './peers.js'
 
 /** How long a sighting of this machine's twin is believed. A twin that is still running redials sooner. */
 const TWIN_MS = 120_000
@@ -28,14 +29,8 @@ const newsSchema = z.object({ records: sealedRecordsSchema })
 
 type Hello = z.infer<typeof helloSchema>
 
-interface Events {
-  up: [link: Link, clockSkewMs: number]
-  down: [link: Link]
-  message: [link: Link, message: LinkMessage]
-}
-
 /** The open links, one a member. It greets, checks membership above noise, and passes the circle's news on. */
-export class Links extends EventEmitter<Events> {
+export class Links extends EventEmitter<LinkEvents> implements PeerLinks {
   /** Why a member last turned this machine away, until they link again. */
   readonly refusals = new Map<string, string>()
   readonly #circle: Circle

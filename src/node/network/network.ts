@@ -5,7 +5,7 @@ import type { Config } from '../../config/config.js'
 import { Circle } from '../circle/circle.js'
 import type { Identity } from '../circle/identity.js'
 import { Invitations } from '../circle/invitations.js'
-import { Attendance } from './attendance.js'
+import type { Attendance } from './attendance.js'
 import { ownAddresses } from './dial.js'
 import { Dialer } from './dialer.js'
 import { Discovery } from './discovery.js'
@@ -19,8 +19,6 @@ export interface NetworkParts {
   readonly home: string
   readonly identity: Identity
   readonly config: () => Config
-  readonly partners: () => Iterable<string>
-  readonly isSearching: () => boolean
   readonly clock: Clock
   readonly log: Log
   readonly signal: AbortSignal
@@ -32,44 +30,27 @@ export interface Network {
   readonly circle: Circle
   readonly invitations: Invitations
   readonly links: Links
-  readonly attendance: Attendance
-  readonly dialer: Dialer
-  start(): Promise<void>
+  /** Undefined until the start. */
+  readonly dialer: Dialer | undefined
+  /** `attendance` says whom to dial. */
+  start(attendance: Attendance): Promise<void>
   /** Tells the circle when this machine's name or addresses have changed. */
   announce(): Promise<void>
   stop(): Promise<void>
 }
 
 export async function openNetwork(parts: NetworkParts): Promise<Network> {
-  const { home, identity, config, partners, isSearching, clock, log, signal } = parts
+  const { home, identity, config, clock, log, signal } = parts
   const circle = new Circle(home, identity)
   const invitations = new Invitations(home, clock)
   const links = new Links(circle, clock, log)
-  const attendance = new Attendance({
-    home,
-    circle,
-    links,
-    clock,
-    partners,
-    isSearching,
-    repairAfterMs: () => config().repairAfterMs,
-  })
-  await Promise.all([circle.load(), invitations.load(), attendance.load()])
+  await Promise.all([circle.load(), invitations.load()])
 
   const { listen, mdns } = config()
   const discovery = mdns ? new Discovery(() => circle.others().length + 1) : undefined
   const host = await createHost({ deviceSeed: identity.deviceSeed, listen, discovery })
-  const dialer = new Dialer({
-    host,
-    circle,
-    links,
-    attendance,
-    peers: () => config().peers,
-    clock,
-    log,
-    signal,
-  })
-  discovery?.on('found', (device, addresses) => dialer.found(device, addresses))
+  let dialer: Dialer | undefined
+  discovery?.on('found', (device, addresses) => dialer?.found(device, addresses))
 
   const doorkeeper = new Doorkeeper({
     host,
@@ -94,7 +75,7 @@ export async function openNetwork(parts: NetworkParts): Promise<Network> {
     await discovery?.restart()
     // A link over an address that is gone would otherwise linger until its heartbeat is missed.
     await Promise.all(links.all().map(async (link) => (await link.probe()) || link.close()))
-    await dialer.hurry(0)
+    await dialer?.hurry(0)
   }
 
   return {
@@ -102,17 +83,28 @@ export async function openNetwork(parts: NetworkParts): Promise<Network> {
     circle,
     invitations,
     links,
-    attendance,
-    dialer,
+    get dialer() {
+      return dialer
+    },
     announce,
-    async start(): Promise<void> {
+    async start(attendance): Promise<void> {
+      dialer = new Dialer({
+        host,
+        circle,
+        links,
+        attendance,
+        peers: () => config().peers,
+        clock,
+        log,
+        signal,
+      })
       await startHost(host, listen)
       await announce()
     },
     async stop(): Promise<void> {
       links.closeAll()
       await host.stop()
-      await Promise.all([circle.save(), attendance.save()])
+      await circle.save()
     },
   }
 }

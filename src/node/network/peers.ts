@@ -35,6 +35,8 @@ export interface PeerLinks extends EventEmitter<LinkEvents> {
 export interface Peers {
   readonly circle: Circle
   readonly links: PeerLinks
+  /** For the status. */
+  transport?(): { addresses: string[]; sentBytes: number; receivedBytes: number }
   /** That member as a holder of this machine's backup, over whatever link there is at each call. */
   holder(id: string): Holder
   /**

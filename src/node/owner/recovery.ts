@@ -4,7 +4,7 @@ import type { Vault } from '../../backup/vault.js'
 import { messageOf } from '../../base/errors.js'
 import type { Log } from '../../base/log.js'
 import { Turns } from '../../base/turns.js'
-import { loadSettings, portableSettings, setConfig } from '../../config/file.js'
+import { loadSettings, portableOf, setConfig } from '../../config/file.js'
 import { inHome } from '../../config/home.js'
 import { RecordFile } from '../../storage/record-file.js'
 
@@ -19,7 +19,7 @@ type State = z.infer<typeof fileSchema>
 
 export async function markRecovered(home: string): Promise<void> {
   await new RecordFile(inHome(home, 'recovery'), fileSchema).write({
-    awaiting: await portableSettings(home),
+    awaiting: portableOf(await loadSettings(home)),
     missingPaths: [],
   })
 }

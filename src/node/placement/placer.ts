@@ -1,28 +1,41 @@
-import type { Clock } from '../../base/clock.js'
+import { type Clock, within } from '../../base/clock.js'
 import { KithError } from '../../base/errors.js'
 import type { Log } from '../../base/log.js'
 import type { Config } from '../../config/config.js'
 import type { PlaceRequest, PlaceResult } from '../../control/api.js'
-import { type Reason, reasonToPlace, toleranceOf } from '../../protocol/policy/replan.js'
-import { enterRun, type Standing, settle } from '../../protocol/policy/standing.js'
+import { type Reason, reasonToPlace, toleranceOf, tooFull } from '../../protocol/policy/replan.js'
+import {
+  enterRun,
+  isLost,
+  type NeighbourFacts,
+  type Standing,
+  settle,
+} from '../../protocol/policy/standing.js'
 import type { Machine } from '../../protocol/program.js'
 import { PROGRAMS } from '../../protocol/programs.js'
-import type { Holding } from '../holder/holding.js'
-import type { Network } from '../network/network.js'
-import type { Owner } from '../owner/owner.js'
+import type { StoreUsage } from '../../storage/store.js'
+import type { Peers } from '../network/peers.js'
 import type { RunResult, Seat } from '../rounds/run.js'
 import { Synchronizer } from '../rounds/synchronizer.js'
 import { MAX_AMOUNT } from '../rounds/wire.js'
-import type { PlanFile } from './plan.js'
+import type { PlanFile } from './plan-file.js'
 import { copiesOf, describeRun } from './report.js'
 
 /** How long another machine's run waits for this one to measure files that it has never backed up. */
 const ESTIMATE_PATIENCE_MS = 3000
 
+/** What a machine brings to a run. */
+export interface Situation {
+  /** Brings the answers below up to date, which before a first backup takes a scan of the files. */
+  refresh(): Promise<void>
+  sizeBytes(): number
+  usage(): StoreUsage
+  neighbours(): ReadonlyMap<string, NeighbourFacts>
+}
+
 export interface PlacerParts {
-  readonly network: Network
-  readonly owner: Owner
-  readonly holding: Holding
+  readonly peers: Peers
+  readonly situation: Situation
   readonly plan: PlanFile
   readonly config: () => Config
   readonly onPlaced: () => void
@@ -35,30 +48,30 @@ export interface PlaceOrder extends PlaceRequest {
   readonly anewCopies?: number
   /** It was not asked for with `kith place`. */
   readonly automatic?: boolean
+  /** Neighbours that take no part, and lose this machine's shares. */
+  readonly without?: readonly string[]
 }
 
 /** Puts this machine's situation into runs, its own and others', and keeps what they decide. */
 export class Placer {
   readonly counters = { placements: 0, rounds: 0 }
-  /** Why this machine got too few copies in the last run that it started. */
-  shortfall: string | undefined
   readonly #parts: PlacerParts
   readonly #synchronizer: Synchronizer
 
   constructor(parts: PlacerParts) {
-    const {
-      network: { circle, links },
-      owner,
-      clock,
-      log,
-    } = parts
+    const { peers, situation, clock, log } = parts
+    const { circle, links } = peers
     this.#parts = parts
     this.#synchronizer = new Synchronizer({
       self: circle.self,
       links: () => links.all(),
       programs: PROGRAMS,
       enter: async (neighbours, algorithm) => {
-        await Promise.race([owner.measure().catch(() => {}), clock.sleep(ESTIMATE_PATIENCE_MS)])
+        await within(
+          clock,
+          ESTIMATE_PATIENCE_MS,
+          situation.refresh().catch(() => {}),
+        )
         const seat = this.#seat(neighbours, {})
         return algorithm === 'local' && seat.machine.replicas > 1 ? onlyHolding(seat) : seat
       },
@@ -82,7 +95,20 @@ export class Placer {
   }
 
   async placeIfNeeded(signal: AbortSignal): Promise<void> {
-    await this.#run({ automatic: true }, signal, () => this.reason() !== undefined)
+    const without = this.reason() === 'room' ? this.tooFull() : []
+    await this.#run({ automatic: true, without }, signal, () => this.reason() !== undefined)
+  }
+
+  /**
+   * The neighbours that have no room for a whole copy now. A run sees only what owners claim, and not the leftovers
+   * that also lie in a store, so it could give them one. With no better neighbour online, none is named.
+   */
+  tooFull(): string[] {
+    const standing = this.#standing({})
+    const full = standing.split ? [] : tooFull(standing, standing.size)
+    const shares = this.#parts.plan.settled?.shares
+    const isBetter = (id: string): boolean => !full.includes(id) && !shares?.has(id)
+    return this.#parts.peers.links.all().some(({ id }) => isBetter(id)) ? full : []
   }
 
   stop(): Promise<void> {
@@ -105,7 +131,7 @@ export class Placer {
     const reason = this.reason()
     const enter = async (neighbours: readonly string[]): Promise<Seat> => this.#seat(neighbours, order)
     const run = await this.#synchronizer.run(
-      { algorithm, seed, dryRun, automatic },
+      { algorithm, seed, dryRun, automatic, excluded: [...(order.without ?? [])] },
       enter,
       signal,
       stillWanted,
@@ -117,10 +143,6 @@ export class Placer {
       { algorithm, dryRun, reason, rounds: run.rounds, messages: run.messages, moves: result.moves.length },
       'placed',
     )
-    if (!dryRun)
-      this.shortfall = result.short.find(
-        ({ name }) => name === this.#nameOf(this.#parts.network.circle.self),
-      )?.message
     return result
   }
 
@@ -131,7 +153,7 @@ export class Placer {
       own.parked === 0
         ? []
         : [...(this.#parts.plan.settled?.shares ?? [])].filter(
-            ([id]) => !present.has(id) && this.#parts.owner.isNeighbour(id),
+            ([id]) => !present.has(id) && !isLost(this.#standing({}), id),
           )
     const shares = [...own.shares.map(({ id, after }) => [id, after] as const), ...away]
     return {
@@ -148,16 +170,16 @@ export class Placer {
   }
 
   #seat(neighbours: readonly string[], order: PlaceOrder): Seat {
-    const { network, holding, plan, onPlaced } = this.#parts
+    const { peers, situation, plan, onPlaced } = this.#parts
     const standing = this.#standing(order)
     const entry = enterRun(standing, plan.settled, neighbours, order.anewCopies ?? 0)
     const { size, replicas, split, offer } = standing
-    const { owners, releasedBytes } = holding.usage
+    const { owners, releasedBytes } = situation.usage()
     let fixedLoad = 0
     for (const [id, bytes] of owners) if (!neighbours.includes(id)) fixedLoad += bytes
     const limit = Math.max(0, offer - releasedBytes)
     const machine: Machine = {
-      id: network.circle.self,
+      id: peers.circle.self,
       size,
       replicas,
       split,
@@ -175,15 +197,12 @@ export class Placer {
     return { machine, links: entry.links, tolerance: toleranceOf(standing), commit }
   }
 
-  #standing({ replicas }: PlaceOrder): Standing {
-    const { owner, holding, config } = this.#parts
-    const { held } = owner.vault.health()
-    const { offeredBytes, usedBytes, releasedBytes } = holding.usage
-    const neighbours = owner.neighbours().map(({ id, state }) => {
-      return [id, { presence: state, room: holding.freeBytesOn(id) ?? 0, held: held.get(id) ?? 0 }] as const
-    })
+  #standing({ replicas, without = [] }: PlaceOrder): Standing {
+    const { situation, config } = this.#parts
+    const { offeredBytes, usedBytes, releasedBytes } = situation.usage()
+    const neighbours = [...situation.neighbours()].filter(([id]) => !without.includes(id))
     return {
-      size: Math.min(owner.sizeBytes(), MAX_AMOUNT),
+      size: Math.min(situation.sizeBytes(), MAX_AMOUNT),
       replicas: replicas ?? config().replicas,
       split: config().spread === 'split',
       offer: Math.min(offeredBytes, MAX_AMOUNT),
@@ -193,7 +212,7 @@ export class Placer {
   }
 
   #nameOf(id: string): string {
-    return this.#parts.network.circle.nameOf(id)
+    return this.#parts.peers.circle.nameOf(id)
   }
 }
 

@@ -63,9 +63,13 @@ function shortfall(
     cause = `it is short of ${formatSize(missingBytes)} of room. Raise \`offer\` on a neighbour, or add a machine.`
   } else {
     const largest = Math.max(0, ...spare.map(([, room]) => room))
-    cause =
-      `it is short of ${formatSize(missingBytes)}, since a whole copy takes ${formatSize(size)} and the most room on one more neighbour is ${formatSize(largest)}. ` +
-      `Run \`kith config set spread split\` on ${name}, or raise \`offer\` on a neighbour.`
+    const shareOn = (id: string): number => owner.shares.find((share) => share.id === id)?.after ?? 0
+    const splitRoom = [...rooms]
+      .filter(([id, room]) => id !== owner.id && room >= 0)
+      .reduce((sum, [id, room]) => sum + Math.min(size, room + shareOn(id)), owner.parked)
+    const advice =
+      splitRoom >= (copies + 1) * size ? `Run \`kith config set spread split\` on ${name}, or raise` : 'Raise'
+    cause = `it is short of ${formatSize(missingBytes)}, since a whole copy takes ${formatSize(size)} and the most room on one more neighbour is ${formatSize(largest)}. ${advice} \`offer\` on a neighbour.`
   }
   return { name, copies, missingBytes, message: `${head}: ${cause}` }
 }

@@ -3,7 +3,7 @@ import type { Clock } from '../../base/clock.js'
 import { KithError, messageOf } from '../../base/errors.js'
 import type { Log } from '../../base/log.js'
 import type { NodeProgram } from '../../protocol/program.js'
-import type { LinkMessage } from '../network/link.js'
+import type { LinkMessage } from '../network/peers.js'
 import { type Enter, Run, type RunResult } from './run.js'
 import { Exclusions, Suspects } from './suspects.js'
 import { RunAborted, type RunLink, type StepOf, stepSchema, type Terms } from './wire.js'
@@ -37,7 +37,7 @@ export class Synchronizer {
 
   /** `stillWanted` is asked before each attempt, since another machine's run may have done the work. */
   async run(
-    terms: Omit<Terms, 'excluded'>,
+    terms: Omit<Terms, 'excluded'> & Partial<Terms>,
     enter: Enter,
     signal: AbortSignal,
     stillWanted: () => boolean = () => true,
@@ -54,7 +54,7 @@ export class Synchronizer {
           .map(({ id }) => id)
           .filter((id) => this.#suspects.isBanned(id))
         return await this.#lead(
-          { ...terms, excluded: [...new Set([...exclusions.ids(), ...banned])] },
+          { ...terms, excluded: [...new Set([...(terms.excluded ?? []), ...exclusions.ids(), ...banned])] },
           enter,
           signal,
         )

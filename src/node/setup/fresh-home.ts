@@ -4,7 +4,16 @@ import { KithError } from '../../base/errors.js'
 import { inHome } from '../../config/home.js'
 import { tryLock } from '../../storage/lock.js'
 
-const LEFTOVERS = ['circle', 'invitations', 'peers', 'plan', 'schedule', 'recovery', 'catalog'] as const
+const LEFTOVERS = [
+  'circle',
+  'invitations',
+  'peers',
+  'plan',
+  'schedule',
+  'recovery',
+  'catalog',
+  'manifest',
+] as const
 
 export function refuseIfSetUp(home: string): void {
   if (!existsSync(inHome(home, 'keys'))) return

@@ -3,21 +3,16 @@ import { on } from 'node:events'
 import type { Connection } from '@libp2p/interface'
 import { deriveKeys, type OwnerKeys } from '../../backup/keys.js'
 import { codeOf, KithError, messageOf } from '../../base/errors.js'
+import { signerOf } from '../../base/signing.js'
 import type { Work } from '../../base/work.js'
-import { type Changes, createConfig, previewConfig } from '../../config/file.js'
-import { Circle, deedsOf, readRecords } from '../circle/circle.js'
-import { certifyDevice, saveIdentity } from '../circle/identity.js'
-import { Membership, presentDevice } from '../circle/membership.js'
-import { signerOf } from '../circle/signing.js'
-import { seedAttendance } from '../network/attendance.js'
+import { type Changes, previewConfig } from '../../config/file.js'
 import { dial } from '../network/dial.js'
 import { Discovery } from '../network/discovery.js'
 import { askEntry, recoveryRequest } from '../network/entry.js'
 import { createHost, hangUp } from '../network/host.js'
 import { peerIdOf } from '../network/peer-id.js'
-import { markRecovered } from '../owner/recovery.js'
-import { holdSchedule } from '../schedule/state.js'
-import { refuseIfSetUp, setUpHome } from './fresh-home.js'
+import { refuseIfSetUp } from './fresh-home.js'
+import { setUpRecovered } from './recovered-home.js'
 
 const SEARCH_MS = 25_000
 
@@ -110,27 +105,13 @@ async function takeOver(
   const device = signerOf(deviceSeed).id
   let recovered: Recovered | undefined
   await askEntry(connection, recoveryRequest(member, device, connection), async (welcome) => {
-    const membership = new Membership(member.id)
-    membership.learn(readRecords(welcome.records))
-    const before = membership.members.get(member.id)
-    // The time puts this device after one that the member has not heard of.
-    const generation = Math.max((presentDevice(before)?.generation ?? 0) + 1, Math.floor(Date.now() / 1000))
-    if (!presentDevice(before))
-      throw new KithError('refused', 'That machine has no record of this key. Try another member.')
-    const identity = certifyDevice(owner, deviceSeed, {
-      generation,
-      keeps: deedsOf(member.id, membership.records),
-    })
-    const circle = new Circle(home, identity)
-    // The old device is shut out only when the new one is safely on disk.
-    await setUpHome(home, async () => {
-      const { name } = await createConfig(home, { ...initial, name: before?.profile?.name })
-      await circle.learn([identity.certificate, ...welcome.records])
-      await seedAttendance(home, welcome.member, connection.remoteAddr.toString())
-      await Promise.all([holdSchedule(home), markRecovered(home)])
-      await saveIdentity(home, identity)
-      recovered = { name, peerId: peerIdOf(device), removed: welcome.removed }
-    })
+    const address = connection.remoteAddr.toString()
+    const { identity, name } = await setUpRecovered(
+      home,
+      { owner, deviceSeed, initial },
+      { ...welcome, address },
+    )
+    recovered = { name, peerId: peerIdOf(device), removed: welcome.removed }
     return [identity.certificate]
   })
   return recovered as Recovered

@@ -36,12 +36,38 @@ export function reasonToPlace(standing: Standing, settled: Settled | undefined):
   const stuck = online.some(
     ([id, { room, held }]) => ((settled.shares.get(id) ?? 0) * size) / settled.size > held + room,
   )
-  // With every room as it was, another run would only end the same way.
+  if (!short && !stuck) return undefined
+  // Otherwise, with every room as it was, another run would only end the same way.
   const roomChanged = online.some(
     ([id, { room }]) =>
       Math.abs(room - (settled.rooms.get(id) ?? 0)) > TOLERANCE * Math.min(size, room || size),
   )
-  return (short || stuck) && roomChanged ? 'room' : undefined
+  return roomChanged || hasRoomElsewhere(standing, settled) ? 'room' : undefined
+}
+
+/** The online neighbours that could not have a whole copy of this size, whatever a run thinks of their room. */
+export function tooFull({ neighbours }: Standing, size: number): string[] {
+  return [...neighbours].flatMap(([id, { presence, room, held }]) =>
+    presence === 'online' && room + held < size ? [id] : [],
+  )
+}
+
+/** Whether the room that the online neighbours have now would give the backup a copy that its plan does not. */
+function hasRoomElsewhere(
+  { neighbours, size, split, replicas }: Standing,
+  { shares, size: placedSize }: Settled,
+): boolean {
+  let [planned, possible] = [0, 0]
+  for (const [id, { presence, room, held }] of neighbours) {
+    if (presence === 'lost') continue
+    const share = ((shares.get(id) ?? 0) * size) / placedSize
+    const most = presence === 'online' ? Math.min(size, held + room) : share
+    const usable = split || most >= size ? most : 0
+    planned += Math.min(share, usable)
+    possible += usable
+  }
+  // Shares are rounded, so their sum may fall a few bytes short of whole copies.
+  return Math.min(replicas, Math.floor(possible / size)) > Math.floor((planned + neighbours.size) / size)
 }
 
 function differs(now: number, then: number): boolean {

@@ -104,3 +104,23 @@ export function settle(
     rooms: new Map([...remembered, ...seen]),
   }
 }
+
+/**
+ * The shares to work by. Where a run left the plan short, the neighbours that have a copy already keep it up to date,
+ * so that another owner's claim never costs this one a copy that exists.
+ */
+export function withIncumbents(
+  { shares, size, replicas, split }: Settled,
+  held: ReadonlyMap<string, number>,
+): Map<string, number> {
+  const filled = new Map(shares)
+  let missing = replicas * size - [...shares.values()].reduce((sum, share) => sum + share, 0)
+  for (const [id, bytes] of [...held].sort(([, a], [, b]) => b - a)) {
+    const share = shares.get(id) ?? 0
+    const more = Math.min(missing, (split ? Math.min(size, bytes) : size) - share)
+    if (bytes === 0 || more <= 0) continue
+    filled.set(id, share + more)
+    missing -= more
+  }
+  return filled
+}

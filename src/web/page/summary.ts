@@ -45,7 +45,7 @@ export function createSummary(controls: HTMLElement): Summary {
     show(status) {
       showVerdict({
         tone: status.safe ? 'good' : 'bad',
-        headline: status.safe ? 'Your backup is safe' : 'Your backup needs attention',
+        headline: headlineOf(status),
         problems: status.problems.map(({ message }) => message),
         notices: status.notices.map(({ message }) => message),
       })
@@ -58,6 +58,11 @@ export function createSummary(controls: HTMLElement): Summary {
       showActivity([])
     },
   }
+}
+
+function headlineOf({ safe, backup }: Status): string {
+  if (!safe) return 'Your backup needs attention'
+  return backup.snapshots === 0 ? 'This machine only holds backups for others' : 'Your backup is safe'
 }
 
 function factsOf({ backup, neighbours }: Status): string[][] {

@@ -1,0 +1,44 @@
+import { ByteWriter } from '../format/bytes.js'
+import { blobId } from '../format/seal.js'
+import { MAX_PAGES } from './format.js'
+
+const ITEMS_EACH = 512
+
+export interface Page {
+  readonly id: string
+  readonly bytes: Uint8Array
+}
+
+/**
+ * Lays items out in pages by the first bits of their ids, so that a change to one item changes one page. It remembers
+ * the pages of its last call, and encodes only those whose items differ.
+ */
+export class Pager<Item extends { readonly id: string }> {
+  readonly #write: (page: ByteWriter, item: Item) => void
+  #last: { items: readonly Item[]; page: Page }[] = []
+
+  constructor(write: (page: ByteWriter, item: Item) => void) {
+    this.#write = write
+  }
+
+  /** An item that has changed must be a new object. */
+  pages(items: readonly Item[]): Page[] {
+    let count = 1
+    while (count * ITEMS_EACH < items.length && count < MAX_PAGES) count *= 2
+    const buckets = Array.from({ length: count }, (): Item[] => [])
+    for (const item of items)
+      buckets[Math.floor((Number.parseInt(item.id.slice(0, 3), 16) * count) / MAX_PAGES)].push(item)
+    this.#last = buckets.map((bucket, at) => {
+      const last = this.#last[at]
+      const isSame = last?.items.length === bucket.length && bucket.every((item, i) => item === last.items[i])
+      return isSame ? last : { items: bucket, page: this.#encode(bucket) }
+    })
+    return this.#last.flatMap(({ items: some, page }) => (some.length > 0 ? [page] : []))
+  }
+
+  #encode(items: readonly Item[]): Page {
+    const writer = new ByteWriter(48 * items.length)
+    for (const item of items.toSorted((a, b) => (a.id < b.id ? -1 : 1))) this.#write(writer, item)
+    return { id: blobId(writer.view()), bytes: writer.view() }
+  }
+}

@@ -1,0 +1,114 @@
+import { BLOB_KINDS } from '../../storage/blob.js'
+import { type StoredSnapshot, summarize } from '../format/snapshot.js'
+import { type Holders, kept } from '../holders/holders.js'
+import type { Repository } from '../repository/repository.js'
+import type { Health, Unrestorable } from '../vault.js'
+import { holdersOfGroup } from './model.js'
+import type { Safety } from './safety.js'
+
+type Parts = Holders & { readonly repository: Repository; readonly safety: Safety }
+
+/** An answer is kept until its grounds change, so that it is quick enough for every `status`. */
+export function healthReader(parts: Parts): () => Health {
+  let last: { key: string; health: Health } | undefined
+  return () => {
+    const { safety, repository, requests, survey } = parts
+    const key = [safety.view().key, repository.snapshots().length, requests.faults, survey.listedCount].join()
+    if (last?.key !== key) last = { key, health: healthOf(parts) }
+    return last.health
+  }
+}
+
+export function healthOf(parts: Parts): Health {
+  const { manifest, repository, requests, exchange, safety } = parts
+  const { standings, blobs, usefulPacks } = safety.view()
+  const held = new Map<string, number>()
+  const useful = new Map<string, number>()
+  for (const { kind, id, on, sizeBytes } of BLOB_KINDS.flatMap((each) => kept(parts, each))) {
+    for (const holder in on) {
+      if (on[holder] !== 'live') continue
+      held.set(holder, (held.get(holder) ?? 0) + sizeBytes)
+      if (kind !== 'pack' || usefulPacks.has(id)) useful.set(holder, (useful.get(holder) ?? 0) + sizeBytes)
+    }
+  }
+  const all = [...standings]
+  const mayLose = all.reduce(
+    (least, [, standing]) => Math.min(least, standing.mayLose),
+    all.length > 0 ? Infinity : -1,
+  )
+  const weakest = all.flatMap(([, standing]) => (standing.mayLose === mayLose ? standing.weakest : []))
+  const unrestorable = (isBroken: boolean): Unrestorable => {
+    const ids = all.flatMap(([id, standing]) =>
+      standing.mayLose < 0 && standing.isBroken === isBroken ? [id] : [],
+    )
+    return { ids, leads: ids.length > 0 ? leadsFor(parts, ids) : [] }
+  }
+  const snapshots = repository.snapshots().filter(({ id }) => standings.has(id))
+  const latest = snapshots.at(-1)
+  return {
+    copies: mayLose + 1,
+    scarcestOn: [...new Map(weakest.map((holders) => [holders.join(), holders])).values()],
+    sizeBytes: blobs.reduce(
+      (sum, blob) => sum + (safety.whereabouts(blob).length > 0 ? blob.sizeBytes : 0),
+      0,
+    ),
+    held,
+    useful,
+    snapshots: standings.size,
+    latest: latest && summarize(latest, manifest.isPinned(latest.id)),
+    aboutLatest: latest && {
+      scheduled: latest.scheduled ?? false,
+      restorable: (standings.get(latest.id)?.mayLose ?? -1) >= 0,
+      problemCount: latest.problems,
+      firstProblem: latest.firstProblem,
+      absent: absentFrom(latest, snapshots),
+    },
+    lastBackupMs: manifest.facts.lastBackupMs ?? latest?.endMs,
+    faults: requests.faults,
+    broken: unrestorable(true),
+    unread: unrestorable(false),
+    late: snapshots
+      .filter(({ id }) => manifest.get(id)?.fate === 'late')
+      .map((each) => summarize(each, true)),
+    unheard: exchange.unheard().map(({ id }) => id),
+  }
+}
+
+/** The paths and disks that a snapshot lacks, each with the newest of the earlier snapshots that has it. */
+export function absentFrom(
+  snapshot: StoredSnapshot,
+  oldestFirst: readonly StoredSnapshot[],
+): { path: string; keptIn?: string }[] {
+  const earlier = oldestFirst.filter(({ sequence }) => sequence < snapshot.sequence)
+  const disks = (snapshot.disks ?? []).filter(({ path }) => snapshot.mounts?.includes(path))
+  return [...snapshot.sources, ...disks]
+    .filter(({ absent }) => absent)
+    .map(({ path }) => ({ path, keptIn: earlier.findLast((each) => has(each, path))?.id }))
+}
+
+/** Whether a snapshot has a backed-up path, or a disk below one, that was there when it was made. */
+export function has({ sources, disks, mounts, problems }: StoredSnapshot, path: string): boolean {
+  const source = sources.find((each) => each.path === path)
+  if (source) return !source.absent && (source.files > 0 || (source.problems ?? problems) === 0)
+  return disks ? disks.some((disk) => disk.path === path && !disk.absent) : (mounts?.includes(path) ?? false)
+}
+
+function leadsFor({ ledger, requests, survey, safety }: Parts, snapshotIds: readonly string[]): string[] {
+  const isOutOfReach = (holders: readonly string[]): boolean =>
+    !requests.online().some(({ id }) => holders.includes(id))
+  const blobs = [
+    ...snapshotIds
+      .map((id) => ({ kind: 'snapshot' as const, id }))
+      .filter((blob) => isOutOfReach(safety.whereabouts(blob))),
+    ...safety.needs
+      .groupsOf(snapshotIds)
+      .filter((group) => isOutOfReach(holdersOfGroup(group, safety.whereabouts)))
+      .flatMap((group) => group.map((id) => ({ kind: 'pack' as const, id }))),
+  ]
+  const had = new Set(blobs.flatMap((blob) => Object.keys(ledger.get(blob)?.on ?? {})))
+  const neighbours = requests.neighbourhood.neighbours().map(({ id }) => id)
+  return [
+    ...neighbours.filter((id) => had.has(id)),
+    ...neighbours.filter((id) => !had.has(id) && !survey.hasListed(id)),
+  ]
+}

@@ -1,0 +1,76 @@
+import type { BlobRef } from '../../storage/blob.js'
+import { Bits } from './bits.js'
+import type { Group, Needs } from './needs.js'
+
+/** The holders whose copies of a blob count. */
+export type Whereabouts = (blob: BlobRef) => readonly string[]
+
+export interface Standing {
+  /** How many holders, whichever they are, may be lost with the snapshot still restorable. −1 when it is not now. */
+  readonly mayLose: number
+  /** The holders that can each restore it alone. */
+  readonly restorers: readonly string[]
+  /** The smallest sets of holders whose loss would lose it. */
+  readonly weakest: readonly (readonly string[])[]
+  /** Part of it is on no holder. A snapshot that is not restorable and not broken has yet to be read. */
+  readonly isBroken: boolean
+}
+
+/**
+ * The one place where copies are counted. A snapshot needs its own blob, and one pack of each of its groups. It needs
+ * no index, since every pack carries its own table. So it survives any loss that leaves a holder of each of those.
+ */
+export function assess(
+  needs: Pick<Needs, 'groups' | 'of'>,
+  snapshotIds: readonly string[],
+  whereabouts: Whereabouts,
+): Map<string, Standing> {
+  // Groups are many, and the different sets of holders that they have are few.
+  const bySet = new Map<string, { holders: readonly string[]; groups: Bits }>()
+  for (const [number, group] of needs.groups.entries()) {
+    const holders = holdersOfGroup(group, whereabouts)
+    const key = holders.join()
+    if (!bySet.has(key)) bySet.set(key, { holders, groups: new Bits() })
+    bySet.get(key)?.groups.add(number)
+  }
+
+  function standingOf(id: string): Standing {
+    const own = needs.of(id)
+    const sets = [...bySet.values()].flatMap(({ holders, groups }) =>
+      own?.groups.meets(groups) ? [holders] : [],
+    )
+    sets.push(whereabouts({ kind: 'snapshot', id }).toSorted())
+    const fewest = Math.min(...sets.map((holders) => holders.length))
+    if (fewest === 0 || !own?.isComplete)
+      return { mayLose: -1, restorers: [], weakest: [], isBroken: fewest === 0 }
+    return {
+      mayLose: fewest - 1,
+      restorers: sets[0].filter((holder) => sets.every((holders) => holders.includes(holder))),
+      weakest: sets.filter((holders) => holders.length === fewest),
+      isBroken: false,
+    }
+  }
+
+  return new Map(snapshotIds.map((id) => [id, standingOf(id)]))
+}
+
+export function holdersOfGroup(group: Group, whereabouts: Whereabouts): string[] {
+  return [...new Set(group.flatMap((id) => whereabouts({ kind: 'pack', id })))].sort()
+}
+
+/**
+ * The packs that make one copy: one of each group, and where there is a choice, one that is needed anyway or else
+ * the one with the most copies. Of a group that no holder has, every pack is named, since any may come back.
+ */
+export function coverOf(groups: readonly Group[], whereabouts: Whereabouts): Set<string> {
+  const copies = (id: string): number => whereabouts({ kind: 'pack', id }).length
+  const cover = new Set(groups.filter((packs) => packs.length === 1).flat())
+  for (const packs of groups) {
+    if (packs.length === 1) continue
+    const held = packs.filter((id) => copies(id) > 0)
+    if (held.some((id) => cover.has(id))) continue
+    held.sort((a, b) => copies(b) - copies(a) || (a < b ? -1 : 1))
+    for (const id of held.length > 0 ? [held[0]] : packs) cover.add(id)
+  }
+  return cover
+}

@@ -1,0 +1,264 @@
+import { join } from 'node:path'
+import { type Clock, within } from '../../base/clock.js'
+import type { Log } from '../../base/log.js'
+import { Running } from '../../base/running.js'
+import { Turns } from '../../base/turns.js'
+import type { Work } from '../../base/work.js'
+import { diff } from '../browse/diff.js'
+import { list } from '../browse/list.js'
+import { readFile } from '../browse/read-file.js'
+import { audit } from '../check/audit.js'
+import { mend, readCopies } from '../check/check.js'
+import type { VaultContext } from '../context.js'
+import { summarize } from '../format/snapshot.js'
+import { forget, pin } from '../history/forget.js'
+import { deletedSnapshots, undelete } from '../history/undelete.js'
+import type { Neighbourhood } from '../holder.js'
+import { connectHolders, presentHolders, saveRecords } from '../holders/holders.js'
+import { Ledger } from '../holders/ledger.js'
+import type { Signatory } from '../holders/manifest-exchange.js'
+import { reconcile, startManifest } from '../holders/reconcile.js'
+import { LONG_WAIT_MS, SHORT_WAIT_MS } from '../holders/survey.js'
+import { layoutOf } from '../holders/targets.js'
+import type { DataKeys } from '../keys.js'
+import { Manifest } from '../manifest/manifest.js'
+import { prune } from '../prune/prune.js'
+import { Copier } from '../repair/copier.js'
+import { releaseDiscarded } from '../repair/release.js'
+import { repair } from '../repair/repair.js'
+import { Repository } from '../repository/repository.js'
+import { restore } from '../restore/restore.js'
+import { absorb } from '../safety/absorb.js'
+import { healthReader } from '../safety/health.js'
+import { Safety } from '../safety/safety.js'
+import { backup, reckonLoad } from '../save/backup.js'
+import { estimate } from '../save/estimate.js'
+import type { BackupRequest, BackupResult, PruneResult, Snapshot, Vault } from '../vault.js'
+import { backlogReader } from './backlog.js'
+import { Publisher } from './publisher.js'
+import { restoreWarnings } from './restore-warnings.js'
+import { ReservedShipment } from './shipment.js'
+
+export interface VaultOptions {
+  /** A folder. All that it holds can be learnt again from the holders. */
+  readonly catalogPath: string
+  /** A file, for the owner's own copy of its manifest. */
+  readonly manifestPath: string
+  readonly keys: DataKeys
+  readonly signatory: Signatory
+  readonly neighbourhood: Neighbourhood
+  readonly clock: Clock
+  readonly log: Log
+}
+
+/** Reads only the local disk. */
+export async function openContext(options: VaultOptions): Promise<VaultContext> {
+  const { catalogPath: folder, keys } = options
+  const ledger = await Ledger.open(join(folder, 'ledger'))
+  const manifest = await Manifest.open(options.manifestPath, options.clock)
+  if (manifest.isNew) startManifest(ledger, manifest)
+  reconcile(ledger, manifest)
+  const holders = connectHolders({ ...options, ledger, manifest })
+  const parts = {
+    ...holders,
+    repository: await Repository.open({ folder, keys, replicas: holders.replicas }),
+  }
+  await saveRecords(parts)
+  return { ...parts, safety: new Safety(parts) }
+}
+
+export async function openVault(options: VaultOptions): Promise<Vault> {
+  const { clock } = options
+  const context = await openContext(options)
+  const { requests, replicas, survey, repository, manifest, safety } = context
+  const health = healthReader(context)
+  const copier = new Copier(context)
+  const publisher = new Publisher(context, health)
+  const calls = new Running()
+  const restores = new Running()
+  // Whoever needs two of these takes `moving` first. A snapshot can therefore be made during a long repair.
+  const moving = new Turns()
+  const writing = new Turns()
+  const naming = new Turns()
+
+  /** Lists the holders that have not been listed yet, and with `afresh` all that have part of the backup. */
+  async function look(signal: AbortSignal, { afresh = false, patient = false } = {}): Promise<void> {
+    const ids = new Set(
+      [...survey.unlisted(), ...(afresh ? presentHolders(context) : [])].map(({ id }) => id),
+    )
+    const asked = requests.online().filter(({ id }) => ids.has(id))
+    await survey.list(asked, SHORT_WAIT_MS, signal)
+    await absorb(context, signal)
+    // A recovered machine has nothing to show until a first listing is in, however long that takes.
+    if (!patient || repository.snapshots().length > 0) return
+    await survey.list(survey.busy(), LONG_WAIT_MS, signal)
+    await absorb(context, signal)
+  }
+
+  function copiesOf(snapshotId: string): number {
+    return (safety.view().standings.get(snapshotId)?.mayLose ?? -1) + 1
+  }
+
+  async function assessIfFree(signal: AbortSignal): Promise<void> {
+    if (moving.isIdle) await moving.take(() => safety.resolve(signal), signal)
+  }
+
+  /** A command returns once the holders know what it decided. One that is slow or fails is told later. */
+  async function tellHolders(signal: AbortSignal): Promise<void> {
+    const holders = new Set(presentHolders(context).map(({ id }) => id))
+    const due = publisher.behind().filter(({ id }) => holders.has(id) && !requests.isSilent(id))
+    const telling = due.map((holder) => calls.run({ signal }, (own) => publisher.publish(holder, own.signal)))
+    await within(clock, SHORT_WAIT_MS, Promise.allSettled(telling), signal)
+  }
+
+  async function backUp(request: BackupRequest, work: Work): Promise<BackupResult> {
+    const { signal } = work
+    const saved = await writing.take(async () => {
+      // Chunks are skipped on the ledger's word, so it has to be true now.
+      await look(signal, { afresh: true })
+      const layout = layoutOf(requests.neighbourhood)
+      if (!layout.planned.some(({ state }) => state === 'online')) throw replicas.refusal(layout)
+      const shipment = new ReservedShipment(context, request.settings, signal)
+      try {
+        return await backup(repository, request, { clock, shipment }, work)
+      } finally {
+        shipment.end()
+        await saveRecords(context)
+      }
+    }, signal)
+    const { planned, replicas: wanted } = layoutOf(requests.neighbourhood)
+    const takers = planned.filter(({ id, state }) => state === 'online' && !requests.failure(id))
+    // A holder that is new, or was away, lacks older data that the snapshot needs.
+    if (copiesOf(saved.snapshot) < Math.min(wanted, takers.length)) {
+      await moving.take(() => safety.resolve(signal).then(() => copier.fill(work)), signal)
+    }
+    await assessIfFree(signal)
+    await tellHolders(signal)
+    return { ...saved, copies: copiesOf(saved.snapshot) }
+  }
+
+  async function snapshots(deleted: boolean, signal: AbortSignal): Promise<Snapshot[]> {
+    await look(signal, { afresh: true, patient: true })
+    if (!deleted) return repository.snapshots().map((each) => summarize(each, manifest.isPinned(each.id)))
+    return (await deletedSnapshots(context, signal)).map((snapshot) => ({
+      ...summarize(snapshot, false),
+      keptUntil: new Date(clock.nowMs() + survey.keptForMs(snapshot.id)).toISOString(),
+    }))
+  }
+
+  /** A restore can take hours, so a prune waits for it outside its turns, and starts again if another begins. */
+  async function pruneBetweenRestores(dryRun: boolean, work: Work): Promise<PruneResult> {
+    for (;;) {
+      if (!dryRun && !restores.isIdle) {
+        work.onProgress?.({ phase: 'waiting for restores', doneBytes: 0 })
+        await restores.ended(work.signal)
+      }
+      const result = await inTurn([moving, writing], work, (own) =>
+        prune(context, { dryRun, isRestoring: () => !restores.isIdle }, own),
+      )
+      if (result) return result
+    }
+  }
+
+  async function* browse<T>({ signal }: Work, items: () => AsyncIterable<T>): AsyncGenerator<T> {
+    await look(signal, { patient: true })
+    yield* items()
+  }
+
+  const inTurn = <T>(turns: readonly Turns[], work: Work, task: (work: Work) => Promise<T>): Promise<T> =>
+    calls.run(work, (own) =>
+      turns.reduceRight(
+        (inner, turn) => () => turn.take(inner, own.signal),
+        () => task(own),
+      )(),
+    )
+
+  return {
+    estimate: (source, work) => calls.run(work, (own) => estimate(source, repository.folder, own)),
+    measure: (source, work) =>
+      inTurn([writing], work, async (own) => {
+        const { newBytes } = await reckonLoad({ repository, request: source, work: own }, { quick: false })
+        return health().sizeBytes + newBytes
+      }),
+    backup: (request, work) => calls.run(work, (own) => backUp(request, own)),
+    snapshots: ({ deleted = false }, work) => calls.run(work, ({ signal }) => snapshots(deleted, signal)),
+    settings: async () => repository.snapshots().at(-1)?.settings,
+    list: (request, work) => browse(work, () => list(repository, request, work)),
+    diff: (request, work) => browse(work, () => diff(repository, request, work)),
+    readFile: (request, work) => browse(work, () => readFile(repository, request, work)),
+    restore: (request, work) =>
+      restores.run(work, async (own) => {
+        await look(own.signal, { patient: true })
+        if (repository.snapshots().length > 0) manifest.amend({ inUse: true })
+        await saveRecords(context)
+        const result = await restore(repository, request, own)
+        return { ...result, warnings: restoreWarnings(context, request, result.snapshot) }
+      }),
+    forget: (request, work) =>
+      inTurn([naming], work, async ({ signal }) => {
+        await look(signal, { afresh: true })
+        await assessIfFree(signal)
+        const result = await forget(context, request)
+        if (request.dryRun) return result
+        await repository.sync(signal)
+        await tellHolders(signal)
+        const answering = requests.online().filter(({ id }) => !requests.isSilent(id))
+        await releaseDiscarded(context, answering, signal, ['snapshot'])
+        return result
+      }),
+    pin: ({ snapshots: names, pinned }, work) =>
+      inTurn([naming], work, async ({ signal }) => {
+        await look(signal, { patient: true })
+        const changed = await pin(context, names, pinned)
+        await tellHolders(signal)
+        return changed
+      }),
+    undelete: (request, work) =>
+      inTurn([moving, naming], work, async ({ signal }) => {
+        await look(signal, { afresh: true, patient: true })
+        const undeleted = await undelete(context, request.snapshots, signal)
+        await safety.walk(signal, undeleted)
+        await tellHolders(signal)
+        return { undeleted: undeleted.map((snapshot) => summarize(snapshot, true)) }
+      }),
+    prune: ({ dryRun = false }, work) => calls.run(work, (own) => pruneBetweenRestores(dryRun, own)),
+    check: async ({ readData = false }, work) => {
+      const reading = await calls.run(work, (own) => readCopies(context, readData, own))
+      return inTurn([moving], work, (own) => mend(context, copier, reading, own))
+    },
+    audit: (work) => calls.run(work, ({ signal }) => audit(context, signal)),
+    refresh: (holderId, work) =>
+      calls.run(work, async ({ signal }) => {
+        const asked = requests.online().filter(({ id }) => id === holderId)
+        const [silent] = await survey.list(asked, LONG_WAIT_MS, signal)
+        const failure = silent && requests.failure(holderId)
+        await absorb(context, signal)
+        await assessIfFree(signal)
+        await saveRecords(context)
+        if (failure) throw failure
+      }),
+    repair: (work) =>
+      inTurn([moving], work, async (own) => {
+        await look(own.signal)
+        return repair(context, copier, own)
+      }),
+    assess: (work) => inTurn([moving], work, ({ signal }) => safety.resolve(signal)),
+    publish: (holderId, work) =>
+      calls.run(work, async ({ signal }) => {
+        for (const to of publisher.behind()) if (to.id === holderId) await publisher.publish(to, signal)
+      }),
+    health,
+    copiesOf,
+    backlog: backlogReader(context, copier, publisher),
+    dependentOn(holderId) {
+      const without = safety.supposing((blob) => safety.whereabouts(blob).filter((id) => id !== holderId))
+      const now = [...safety.view().standings]
+      return now.flatMap(([id, { mayLose }]) => (mayLose >= 0 && without.get(id)?.mayLose === -1 ? [id] : []))
+    },
+    async close() {
+      await Promise.all([calls.stop(), restores.stop(), survey.close()])
+      await saveRecords(context)
+      await repository.close()
+    },
+  }
+}

@@ -1,0 +1,41 @@
+import { listed } from '../../base/text.js'
+import type { VaultContext } from '../context.js'
+import { isWithin } from '../files/paths.js'
+import type { StoredSnapshot } from '../format/snapshot.js'
+import { absentFrom } from '../safety/health.js'
+import type { RestoreRequest } from '../vault.js'
+
+/** Why what was restored from a snapshot may not be the newest state of every file. */
+export function restoreWarnings(
+  { repository, exchange, manifest }: VaultContext,
+  { snapshot: name, path }: RestoreRequest,
+  snapshotId: string,
+): string[] {
+  const all = repository.snapshots()
+  const snapshot = all.find(({ id }) => id === snapshotId)
+  const warnings = snapshot ? absenceWarnings(snapshot, all, path) : []
+  if (name.trim().toLowerCase() !== 'latest') return warnings
+  const unheard = exchange.unheard().map((neighbour) => neighbour.name)
+  if (unheard.length > 0) {
+    warnings.push(
+      `There may be a newer snapshot on ${listed(unheard, 'or')}, which this machine has not heard from yet. If one turns up, it is pinned and \`kith status\` says so.`,
+    )
+  } else if (manifest.kept().some(({ id }) => !all.some((each) => each.id === id))) {
+    warnings.push('Some snapshots cannot be read now, and one of them may be newer. See `kith status`.')
+  }
+  return warnings
+}
+
+/** What a snapshot lacks at, above or below `path`, and which of the earlier ones has it. */
+export function absenceWarnings(
+  snapshot: StoredSnapshot,
+  all: readonly StoredSnapshot[],
+  path = '/',
+): string[] {
+  return absentFrom(snapshot, all)
+    .filter((absent) => isWithin(absent.path, path) || isWithin(path, absent.path))
+    .map(
+      ({ path: absent, keptIn }) =>
+        `${absent} was missing when this snapshot was made.${keptIn ? ` Snapshot ${keptIn.slice(0, 8)} has it.` : ''}`,
+    )
+}

@@ -1,0 +1,119 @@
+import { formatSize } from '../../base/units.js'
+import type { VaultContext } from '../context.js'
+import type { SnapshotRecord } from '../format/snapshot.js'
+import type { Neighbour } from '../holder.js'
+import type { Route } from '../holders/replica-set.js'
+import type { Answer } from '../holders/reservations.js'
+import { layoutOf } from '../holders/targets.js'
+import { packsLacking, roomTaken } from '../repair/assignment.js'
+import { healthOf } from '../safety/health.js'
+import type { Load, Shipment } from '../save/backup.js'
+import { NoRoom } from '../vault.js'
+
+/** For the snapshot itself, besides the settings in it. */
+const SNAPSHOT_BYTES = 2048
+
+/** A route, and what each holder that was asked said. It is `complete` when more room would not improve it. */
+interface Offer extends Route {
+  readonly complete: boolean
+  readonly answers: ReadonlyMap<Neighbour, Answer>
+}
+
+/** Sends one backup only to holders that have set room aside for all of it. Call `end` afterwards. */
+export class ReservedShipment implements Shipment {
+  readonly #context: VaultContext
+  readonly #signal: AbortSignal
+  readonly #snapshotBytes: number
+
+  constructor(context: VaultContext, settings: unknown, signal: AbortSignal) {
+    this.#context = context
+    this.#signal = signal
+    this.#snapshotBytes = SNAPSHOT_BYTES + JSON.stringify(settings).length
+  }
+
+  async admit(reckonings: readonly (() => Promise<Load>)[]): Promise<void> {
+    for (const reckon of reckonings) {
+      const { newBytes, groups } = await reckon()
+      const load = { newBytes: newBytes + this.#snapshotBytes, groups }
+      const offer = await (layoutOf(this.#context.requests.neighbourhood).parts
+        ? this.#askForShares(load)
+        : this.#askForCopies(load))
+      if (!offer.complete && reckon !== reckonings.at(-1)) continue
+      if (offer.copies === 0) throw this.#refusal(load, offer)
+      this.#context.replicas.route = offer
+      return
+    }
+  }
+
+  async conclude(record: SnapshotRecord, groups: Load['groups']): Promise<string | undefined> {
+    const context = this.#context
+    const { replicas, repository, manifest, safety, requests } = context
+    if (!groups.every((packs) => packs.some((id) => replicas.isInReach({ kind: 'pack', id }))))
+      return undefined
+    // A holder of a whole backup that lacks some of the data gets the snapshot from a repair, after the data.
+    const { parts, replicas: copies } = layoutOf(requests.neighbourhood)
+    const ready = this.#takers().filter(({ id }) => parts || packsLacking(context, id, groups).length === 0)
+    if (ready.length > 0) replicas.route = { holderIds: ready.map(({ id }) => id), copies }
+    const id = await repository.saveSnapshot(record, this.#signal, (sealed) => safety.record(sealed, groups))
+    manifest.amend({ inUse: true, lastBackupMs: Math.max(0, record.endMs) })
+    return id
+  }
+
+  end(): void {
+    this.#context.replicas.route = undefined
+    this.#context.reservations.end(this)
+  }
+
+  #takers(): Neighbour[] {
+    return layoutOf(this.#context.requests.neighbourhood).planned.filter(({ state }) => state === 'online')
+  }
+
+  async #ask(bytesOn: (holder: Neighbour) => number): Promise<Map<Neighbour, Answer>> {
+    const { reservations } = this.#context
+    const ask = async (holder: Neighbour): Promise<[Neighbour, Answer]> => [
+      holder,
+      await reservations.reserve(this, holder, bytesOn(holder), this.#signal),
+    ]
+    return new Map(await Promise.all(this.#takers().map(ask)))
+  }
+
+  /** Each holder must take the new packs, and the older ones that it lacks. */
+  async #askForCopies({ newBytes, groups }: Load): Promise<Offer> {
+    const answers = await this.#ask(
+      ({ id }) => newBytes + roomTaken(packsLacking(this.#context, id, groups), id),
+    )
+    const holderIds = [...answers].flatMap(([{ id }, { granted }]) => (granted ? [id] : []))
+    const complete = [...answers.values()].every(({ granted, freeBytes }) => granted || freeBytes === 0)
+    return { holderIds, copies: holderIds.length, complete: complete && holderIds.length > 0, answers }
+  }
+
+  /** The holders together must take some number of copies of the new packs, and none more than one. */
+  async #askForShares({ newBytes }: Load): Promise<Offer> {
+    const { parts, replicas } = layoutOf(this.#context.requests.neighbourhood)
+    const wanted = Math.min(replicas, this.#takers().length)
+    const total = this.#takers().reduce((sum, { id }) => sum + (parts?.get(id) ?? 0), 0)
+    const answers = await this.#ask(
+      ({ id }) => newBytes * Math.min(1, (wanted * (parts?.get(id) ?? 0)) / total),
+    )
+    const roomOn = new Map([...answers].map(([{ id }, { freeBytes }]) => [id, Math.min(freeBytes, newBytes)]))
+    const copies = Math.min(wanted, Math.floor([...roomOn.values()].reduce((a, b) => a + b, 0) / newBytes))
+    // What one holder has no room for goes to the others.
+    if (copies > 0 && [...answers.values()].some(({ granted }) => !granted))
+      await this.#ask(({ id }) => roomOn.get(id) ?? 0)
+    const holderIds = [...roomOn].flatMap(([id, room]) => (room > 0 ? [id] : []))
+    return { holderIds, copies, complete: copies > 0 && copies === wanted, answers }
+  }
+
+  #refusal({ newBytes }: Load, { answers }: Offer): Error {
+    const { requests, replicas } = this.#context
+    const tight = [...answers].filter(([{ id }]) => !requests.isSilent(id))
+    if (tight.length === 0) return replicas.refusal(layoutOf(requests.neighbourhood))
+    const rooms = tight
+      .map(([{ name }, { freeBytes }]) => `${name} has ${formatSize(freeBytes)} free`)
+      .join(', ')
+    return new NoRoom(
+      `No holder has room for this backup, so nothing was sent. It adds ${formatSize(newBytes)}, and ${rooms}.`,
+      healthOf(this.#context).sizeBytes + newBytes,
+    )
+  }
+}

@@ -1,0 +1,99 @@
+import { EventEmitter } from 'node:events'
+import { z } from 'zod'
+import type { Store, StoreUsage } from '../../storage/store.js'
+import { countSchema, idSchema, MAX_MEMBERS } from '../circle/records.js'
+import { checked } from '../network/channel.js'
+import type { PeerLinks } from '../network/peers.js'
+
+/** The free space of a disk changes all the time, and a change below this ratio is no news. */
+const OFFER_STEP = 0.01
+
+const reportSchema = z.object({
+  offered: countSchema,
+  used: countSchema,
+  holds: z.array(z.tuple([idSchema, countSchema])).max(MAX_MEMBERS),
+  /** Release 1 says none of the rest. */
+  released: countSchema.optional(),
+  diskLimited: z.boolean().optional(),
+  problem: z.string().max(64).optional(),
+})
+
+/** What a machine tells its neighbours of its store. */
+export type StoreReport = z.infer<typeof reportSchema>
+
+/** Tells the neighbours the state of this machine's store, and keeps what they say of theirs. */
+export class StoreReports extends EventEmitter<{ change: [] }> {
+  readonly #store: Store
+  readonly #links: PeerLinks
+  readonly #reports = new Map<string, StoreReport>()
+  readonly #epochs = new Map<string, number>()
+  #usage: StoreUsage
+  #told: StoreReport
+
+  constructor(store: Store, usage: StoreUsage, links: PeerLinks) {
+    super()
+    this.#store = store
+    this.#usage = usage
+    this.#told = reportOf(usage)
+    this.#links = links
+    links.on('up', (link) => {
+      this.#epochs.set(link.id, this.epochOf(link.id) + 1)
+      link.send({ type: 'store', ...this.#told })
+    })
+    links.on('message', ({ id }, message) => {
+      if (message.type === 'store') this.#reports.set(id, checked(reportSchema, message))
+      else if (message.type === 'damaged') this.#epochs.set(id, this.epochOf(id) + 1)
+      else return
+      this.emit('change')
+    })
+  }
+
+  /** This machine's own, as of the last `update`. */
+  get usage(): StoreUsage {
+    return this.#usage
+  }
+
+  of(id: string): StoreReport | undefined {
+    return this.#reports.get(id)
+  }
+
+  freeBytesOn(id: string): number | undefined {
+    const report = this.of(id)
+    return report && Math.max(0, report.offered - report.used)
+  }
+
+  /** Rises whenever what a neighbour holds may have changed unseen: it has linked anew, or has found damage. */
+  epochOf(id: string): number {
+    return this.#epochs.get(id) ?? 0
+  }
+
+  async update(): Promise<void> {
+    this.#usage = await this.#store.usage()
+    const report = reportOf(this.#usage)
+    const { offered } = this.#told
+    const isSame = JSON.stringify({ ...report, offered }) === JSON.stringify(this.#told)
+    const freeBytes = Math.max(0, offered - this.#told.used)
+    if (isSame && Math.abs(report.offered - offered) <= OFFER_STEP * freeBytes) return
+    this.#told = report
+    for (const link of this.#links.all()) link.send({ type: 'store', ...report })
+    this.emit('change')
+  }
+}
+
+function reportOf({
+  offeredBytes,
+  usedBytes,
+  releasedBytes,
+  owners,
+  diskLimited,
+  problemCode,
+}: StoreUsage): StoreReport {
+  return {
+    offered: offeredBytes,
+    used: usedBytes,
+    holds: [...owners].slice(0, MAX_MEMBERS),
+    released: releasedBytes,
+    diskLimited,
+    ...(problemCode && { problem: problemCode }),
+  }
+}

@@ -1,0 +1,54 @@
+import { setMaxListeners } from 'node:events'
+import type { Progress, Work } from '../../base/work.js'
+
+/** The long work that is under way, for the status. All of it ends when the daemon stops. */
+export class Activity {
+  readonly #stopping: AbortSignal
+  readonly #onEnded: () => void
+  readonly #running = new Set<{ kind: string; progress?: Progress; over?: Promise<unknown> }>()
+
+  constructor(stopping: AbortSignal, onEnded: () => void) {
+    this.#stopping = stopping
+    this.#onEnded = onEnded
+  }
+
+  kinds(): Set<string> {
+    return new Set([...this.#running].map(({ kind }) => kind))
+  }
+
+  progress(): Progress[] {
+    return [...this.#running].flatMap(({ progress }) => progress ?? [])
+  }
+
+  async track<T>(kind: string, work: Work, run: (work: Work) => Promise<T>): Promise<T> {
+    const task: { kind: string; progress?: Progress; over?: Promise<T> } = { kind }
+    // AbortSignal.any would leave a trace of every task on the daemon's own signal.
+    const ending = new AbortController()
+    setMaxListeners(0, ending.signal)
+    const sources = [this.#stopping, work.signal]
+    const end = (): void => ending.abort(sources.find(({ aborted }) => aborted)?.reason)
+    for (const signal of sources) {
+      signal.throwIfAborted()
+    }
+    for (const signal of sources) signal.addEventListener('abort', end)
+    this.#running.add(task)
+    try {
+      task.over = run({
+        signal: ending.signal,
+        onProgress: (progress) => {
+          task.progress = progress
+          work.onProgress?.(progress)
+        },
+      })
+      return await task.over
+    } finally {
+      this.#running.delete(task)
+      this.#onEnded()
+      for (const signal of sources) signal.removeEventListener('abort', end)
+    }
+  }
+
+  async drained(): Promise<void> {
+    await Promise.allSettled([...this.#running].map(({ over }) => over))
+  }
+}

@@ -1,0 +1,130 @@
+import { join } from 'node:path'
+import { KithError } from '../../base/errors.js'
+import type { Work } from '../../base/work.js'
+import { setConfig } from '../../config/file.js'
+import type { Calls, Listings } from '../../control/api.js'
+import { findMember } from '../network/find-member.js'
+import { lonelyError, TWIN } from '../status/problems.js'
+import type { MemberParts } from './parts.js'
+import { removeMember } from './removal.js'
+import { statusOf } from './status.js'
+
+/** The rest need the real network, or the status page. */
+export type MemberCalls = Omit<Calls, 'invite' | 'join' | 'ui'> & Listings
+
+/** A member's answer to each call of the control API. */
+export function callsOf(parts: MemberParts): MemberCalls {
+  const { home, config, reload, peers, holder, owner, backups, activity, state, catchUp, nudge } = parts
+  const { vault, placer, schedule, recovery } = owner
+  const { circle, links } = peers
+
+  /** With no neighbour online, what the catalog knows is all there is, and if that is nothing the reason is given. */
+  async function reach(needsNeighbour: boolean): Promise<void> {
+    await catchUp()
+    const knowsNothing = vault.health().snapshots === 0 && recovery.isPending
+    if (links.all().length === 0 && (needsNeighbour || knowsNothing)) throw lonelyError(state())
+  }
+
+  function online<T>(kind: string, work: Work, run: (work: Work) => Promise<T>): Promise<T> {
+    return activity.track(kind, work, async (tracked) => {
+      await reach(true)
+      return run(tracked)
+    })
+  }
+
+  function deleting<T>(kind: string, work: Work, run: (work: Work) => Promise<T>): Promise<T> {
+    return online(kind, work, (tracked) => {
+      if (links.hasTwin) throw new KithError(TWIN.code, TWIN.message)
+      return run(tracked)
+    })
+  }
+
+  return {
+    remove: (request, work) =>
+      activity.track('remove', work, (tracked) => removeMember(parts, request, tracked)),
+    async status() {
+      await holder.reports.update()
+      return statusOf(parts)
+    },
+    async reload() {
+      const needsRestart = await reload()
+      owner.neighbourhood.review()
+      await holder.reports.update()
+      nudge()
+      void peers.dialMissing(0)
+      return { needsRestart }
+    },
+    place: (request, work) =>
+      online('place', work, async ({ signal, onProgress }) => {
+        onProgress?.({ phase: 'placing', doneBytes: 0 })
+        await Promise.all([holder.reports.update(), owner.size.estimate()])
+        const result = await placer.place(request, signal)
+        if (request.replicas !== undefined && !request.dryRun) {
+          await setConfig(home, { replicas: request.replicas })
+          await reload()
+        }
+        return result
+      }),
+    backup: (request, work) => activity.track('backup', work, (tracked) => backups.run(request, tracked)),
+    async snapshots(request, work) {
+      await reach(request.deleted ?? false)
+      return vault.snapshots(request, work)
+    },
+    async *ls(request, work) {
+      await reach(false)
+      yield* vault.list(request, work)
+    },
+    async *diff(request, work) {
+      await reach(false)
+      yield* vault.diff(request, work)
+    },
+    restore: (request, work) =>
+      online('restore', work, async (tracked) => {
+        const result = await vault.restore(request, tracked)
+        await recovery.adoptPaths()
+        // Fetching one file is no sign that a recovered machine has its files back.
+        const paths = vault.health().latest?.paths ?? []
+        const isAll = paths.every((path) => `${path}/`.startsWith(join(request.path ?? '/', '/')))
+        if (isAll && result.problemCount === 0) await schedule.release()
+        return result
+      }),
+    forget: ({ snapshots, dryRun }, work) =>
+      deleting('forget', work, (tracked) =>
+        vault.forget(
+          { ...(snapshots.length > 0 ? { snapshots } : { keep: config().keep }), dryRun },
+          tracked,
+        ),
+      ),
+    pin: (request, work) =>
+      activity.track('pin', work, async (tracked) => {
+        await reach(false)
+        return { snapshots: await vault.pin(request, tracked) }
+      }),
+    undelete: (request, work) => online('undelete', work, (tracked) => vault.undelete(request, tracked)),
+    prune: (request, work) => deleting('prune', work, (tracked) => vault.prune(request, tracked)),
+    check: (request, work) =>
+      online('check', work, async (tracked) => {
+        await placer.placeIfNeeded(tracked.signal)
+        return vault.check(request, tracked)
+      }),
+    async purge({ name, all }) {
+      const id = name === undefined ? undefined : findMember(circle, name)
+      if (all && !(id && circle.isRemoved(id))) {
+        throw new KithError(
+          'not-removed',
+          "Only a removed member's backup can be purged. Run `kith remove NAME` first.",
+        )
+      }
+      const freedBytes = await holder.store.purge({ owner: id, live: all })
+      if (all && id) await holder.archive.remove(id)
+      await holder.reports.update()
+      return { freedBytes }
+    },
+    async resume() {
+      await recovery.giveUp('paths')
+      await schedule.release()
+      nudge()
+      return {}
+    },
+  }
+}

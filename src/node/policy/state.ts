@@ -1,0 +1,52 @@
+import type { Backlog, Health } from '../../backup/vault.js'
+import type { Config } from '../../config/config.js'
+import type { Presence } from '../../protocol/policy/absence.js'
+import type { Reason } from '../../protocol/policy/replan.js'
+import type { StoreUsage } from '../../storage/store.js'
+import type { StoreReport } from '../holder/store-reports.js'
+import type { ScheduleState } from '../schedule/schedule.js'
+
+export interface NeighbourState {
+  readonly id: string
+  readonly name: string
+  readonly presence: Presence
+  readonly awayMs: number
+  /** The plan gives it a part of this machine's backup. */
+  readonly isPlanned: boolean
+  /** What it last said of its store, if it has been online since this daemon started. */
+  readonly report?: StoreReport
+  /** Rises whenever what it holds may have changed unseen. */
+  readonly epoch: number
+}
+
+/** All that a member's next steps, and its status, follow from. */
+export interface State {
+  readonly nowMs: number
+  readonly self: string
+  readonly name: string
+  readonly config: Config
+  readonly isConfigEmpty: boolean
+  readonly neighbours: readonly NeighbourState[]
+  /** Members that have turned this machine away, and why. */
+  readonly refusals: readonly { name: string; reason: string }[]
+  /** Another daemon runs with a copy of this state folder. */
+  readonly hasTwin: boolean
+  readonly store: StoreUsage
+  readonly health: Health
+  readonly backlog: Backlog
+  readonly placement: Reason | undefined
+  readonly schedule: ScheduleState
+  readonly recovery: { readonly isPending: boolean; readonly missingPaths: readonly string[] }
+  /** The kinds of work that are under way, by command or unasked. */
+  readonly running: ReadonlySet<string>
+  /** Why each kind of step failed when it was last tried, while it is still wanted. */
+  readonly setbacks: ReadonlyMap<string, string>
+}
+
+export function onlineOf({ neighbours }: Pick<State, 'neighbours'>): NeighbourState[] {
+  return neighbours.filter(({ presence }) => presence === 'online')
+}
+
+export function freeBytesOf({ report }: NeighbourState): number {
+  return report ? Math.max(0, report.offered - report.used) : 0
+}
