@@ -28,6 +28,8 @@ export type Remedy =
 export interface Concern {
   /** Stable, such as 'no-backup', 'few-copies' or 'overdue'. */
   readonly code: string
+  /** The other member that it is about, where several concerns can have this code. */
+  readonly machine?: string
   /** What is wrong, then what to do. */
   readonly message: string
   /** Each helps by itself, except that all the machines to bring online may be needed at once. */

@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest'
 import { silentLog } from '../../src/base/log.js'
-import { createAlarm } from '../../src/node/schedule/alarm.js'
+import { createAlarm } from '../../src/node/alarm/on-problem.js'
 import { runHook } from '../../src/node/schedule/hook.js'
 import { ManualClock } from '../support/manual-clock.js'
 

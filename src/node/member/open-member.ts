@@ -1,5 +1,6 @@
 import type { Holder } from '../../backup/holder.js'
 import { within } from '../../base/clock.js'
+import { openAlarm } from '../alarm/alarm.js'
 import { type HolderSide, openHolderSide } from '../holder/open-holder.js'
 import { Activity } from '../loop/activity.js'
 import { every } from '../loop/every.js'
@@ -8,11 +9,9 @@ import type { Peers } from '../network/peers.js'
 import { BackupRunner } from '../owner/backup-runner.js'
 import { HandOver } from '../owner/hand-over.js'
 import { type OwnerSide, openOwnerSide } from '../owner/open-owner.js'
-import { alarmSteps } from '../policy/alarming.js'
 import { nextSteps, type StepKind } from '../policy/next-steps.js'
 import type { State } from '../policy/state.js'
 import type { Setting } from '../setting.js'
-import { problemsOf } from '../status/problems.js'
 import { callsOf, type MemberCalls } from './calls.js'
 import type { MemberParts } from './parts.js'
 import { readState } from './read-state.js'
@@ -47,11 +46,12 @@ export async function openMember(
     lookEveryMs: Math.max(SECOND_MS, leastWaitMs),
     wanted() {
       const now = state()
-      return [...nextSteps(now), ...alarmSteps(now, problemsOf(now))]
+      return [...nextSteps(now), ...alarm.steps(now)]
     },
     perform: (step) => perform(step),
   })
   const { nudge } = loop
+  const alarm = await openAlarm(setting)
   const holder = await openHolderSide(setting, peers)
   onStop(() => holder.store.close())
   const owner = await openOwnerSide(setting, peers, holder, nudge)
@@ -90,7 +90,7 @@ export async function openMember(
     catchUp,
     nudge,
   }
-  const perform = stepPerformer(parts)
+  const perform = stepPerformer(parts, alarm)
 
   async function run(): Promise<void> {
     await Promise.all([

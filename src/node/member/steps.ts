@@ -1,19 +1,16 @@
 import type { Work } from '../../base/work.js'
+import type { Alarm } from '../alarm/alarm.js'
 import type { Step } from '../loop/loop.js'
-import { alarming } from '../policy/alarming.js'
 import type { StepKind } from '../policy/next-steps.js'
-import { createAlarm } from '../schedule/alarm.js'
-import { problemsOf } from '../status/problems.js'
 import type { MemberParts } from './parts.js'
 
 /** How each kind of step is done. When it is done is decided in `policy`. */
-export function stepPerformer(parts: MemberParts): (step: Step<StepKind>) => Promise<unknown> {
+export function stepPerformer(parts: MemberParts, alarm: Alarm): (step: Step<StepKind>) => Promise<unknown> {
   const { owner, backups, activity, counters, config, state, catchUp, log, signal } = parts
   const { vault, recovery, placer } = owner
-  const alarm = createAlarm(parts)
   const tracked = <T>(kind: string, task: (work: Work) => Promise<T>): Promise<T> =>
     activity.track(kind, { signal }, task)
-  const performers: Record<StepKind, (subject: string) => Promise<unknown>> = {
+  const performers: Record<StepKind, (subject: string, step: Step) => Promise<unknown>> = {
     learn: (id) => vault.refresh(id, { signal }),
     publish: (id) => vault.publish(id, { signal }),
     assess: () => vault.assess({ signal }),
@@ -28,7 +25,7 @@ export function stepPerformer(parts: MemberParts): (step: Step<StepKind>) => Pro
       counters.movedBytes += result.copiedBytes
       if (result.copiedBytes + result.releasedBytes > 0) log.info({ ...result }, 'repaired')
     },
-    alarm: () => alarm(alarming(state(), problemsOf(state())), signal),
+    alarm: (_, step) => alarm.perform(step, state()),
   }
-  return ({ kind, subject = '' }) => performers[kind](subject)
+  return (step) => performers[step.kind](step.subject ?? '', step)
 }

@@ -3,7 +3,7 @@ import { messageOf } from '../../base/errors.js'
 import type { Log } from '../../base/log.js'
 import type { Config } from '../../config/config.js'
 import type { Concern } from '../../control/api.js'
-import { runHook } from './hook.js'
+import { runHook } from '../schedule/hook.js'
 
 const REPEAT_MS = 24 * 3_600_000
 /** A command that failed has told no one. */
