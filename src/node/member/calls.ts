@@ -121,6 +121,9 @@ export function callsOf(parts: MemberParts): MemberCalls {
       return { freedBytes }
     },
     async resume() {
+      await catchUp()
+      // Every member keeps the manifest, so a machine that only held is told by any of them that it had no backup.
+      if (links.all().length > 0 && vault.health().snapshots === 0) await recovery.giveUp('settings')
       await recovery.giveUp('paths')
       await schedule.release()
       nudge()

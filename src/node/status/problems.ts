@@ -100,7 +100,11 @@ function noBackup(state: State): Concern {
     const absent = neighbours.filter(({ presence }) => presence !== 'online')
     const advice = bringOnline(absent, (names) => `Start ${names}.`)
     const head = 'No holder with a snapshot of this machine has been reached yet.'
-    return concern('no-backup', head, advice ?? { ...ADD_PATH, text: `To start anew: ${ADD_PATH.text}` })
+    const anew: Advice = {
+      text: 'To start anew, run `kith add PATH` and `kith backup`, or `kith resume` if this machine only holds.',
+      remedies: [...ADD_PATH.remedies, { action: 'resume' }],
+    }
+    return concern('no-backup', head, advice ?? anew)
   }
   const advice = config.paths.length === 0 ? ADD_PATH : running.has('backup') ? UNDER_WAY : BACK_UP
   return concern(
