@@ -202,6 +202,8 @@ export interface Backlog {
   readonly waste?: { forgotten: boolean; stranded: boolean; circumstances: string }
   /** A member that has not been heard from may have snapshots that need what looks unused. */
   readonly mustKeepAll: boolean
+  /** The catalog could not be written or built anew, so what the holders have cannot be read into it. */
+  readonly lacksCatalog?: boolean
   /** The online neighbours whose copy of the manifest is behind. */
   readonly publish: { holderIds: readonly string[]; circumstances: string }
 }

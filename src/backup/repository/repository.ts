@@ -101,6 +101,11 @@ export class Repository {
     )
   }
 
+  /** True until a `sync` has been able to build the catalog anew. */
+  get lacksCatalog(): boolean {
+    return this.#catalog.damaged
+  }
+
   /** Rises when some known chunk gets one more place. */
   get repeats(): number {
     return this.#chunks.repeats

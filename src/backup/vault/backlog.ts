@@ -28,6 +28,7 @@ export function backlogReader(
       ...last.owed,
       assess: safety.doubt(),
       mustKeepAll: mayHideSnapshots(context) !== undefined,
+      lacksCatalog: context.repository.lacksCatalog,
       publish: { holderIds, circumstances: holderIds.length > 0 ? publisher.key() : '' },
     }
   }

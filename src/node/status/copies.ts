@@ -31,6 +31,13 @@ export function copiesProblem(state: State): Concern | undefined {
 function unrestorable(state: State, { ids, leads }: Unrestorable, [one, many]: [string, string]): Concern {
   const head = `${counted(ids.length, `snapshot ${one}`, `snapshots ${many}`)}, such as ${ids[0].slice(0, 8)}.`
   if (onlineOf(state).length === 0) return concern('broken', head, CONNECT)
+  // The snapshots may well be whole, so there must be no talk of giving them up.
+  if (state.backlog.lacksCatalog) {
+    return concern('broken', head, {
+      text: "This machine cannot write its catalog of them. Free some space on the disk of kith's state folder.",
+      remedies: [{ action: 'free-disk', machine: state.name }],
+    })
+  }
   const suspects = state.neighbours.filter(({ id }) => leads.includes(id))
   const sick = suspects.filter(({ presence, report }) => presence === 'online' && report?.problem)
   const absent = suspects.filter(({ presence }) => presence !== 'online')
