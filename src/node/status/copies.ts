@@ -1,3 +1,4 @@
+import { PACK_BYTES } from '../../backup/repository/pack-writer.js'
 import type { Unrestorable } from '../../backup/vault.js'
 import { counted } from '../../base/text.js'
 import { formatSize } from '../../base/units.js'
@@ -105,6 +106,14 @@ function whyFewCopies(state: State): Advice {
     const both = joined([only, others])
     return { ...both, text: `${both.text}.` }
   }
+  // Packs are not cut, so room that is just enough by the sum may take none of those that are lacking.
+  const roomyBytes = health.sizeBytes + Math.min(health.sizeBytes, PACK_BYTES)
+  const tight = config.spread === 'split' && roomAdvice(state, roomyBytes, health.copies + 1)
+  if (tight && behind.length === 0)
+    return joined([
+      { text: 'kith is making the rest, but there is hardly room for it.', remedies: [] },
+      tight,
+    ])
   const setback = setbacks.get('place') ?? setbacks.get('repair')
   return (
     bringOnline(behind, (names) => `${names} will catch up when back online.`) ?? {
