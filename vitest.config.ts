@@ -8,6 +8,8 @@ export default defineConfig(({ mode }) => ({
     include: [APART.includes(mode) ? `test/${mode}/*.test.ts` : 'test/**/*.test.ts'],
     exclude: APART.filter((name) => name !== mode).map((name) => `test/${name}/**`),
     globalSetup: mode === 'compat' ? ['test/compat/release-1.ts'] : [],
+    // No process that a test starts may reach the desktop of whoever runs it.
+    env: { DBUS_SESSION_BUS_ADDRESS: 'disabled:' },
     // Limits that only catch a hang: no test measures time.
     testTimeout: APART.includes(mode) ? 300_000 : 120_000,
     hookTimeout: 120_000,

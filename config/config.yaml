@@ -65,6 +65,10 @@ limit:
 beforeBackup: ""
 afterBackup: ""
 
+# Where to tell of trouble: desktop, URLs to post to, or off. `kith notify test` tries them.
+# For example: [desktop, "https://ntfy.sh/a-topic-that-nobody-can-guess"]
+notify: desktop
+
 # A shell command to run when backups are overdue or copies are short.
 onProblem: ""
 

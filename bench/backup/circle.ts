@@ -74,7 +74,7 @@ export class Circle {
 
   async #start(name: string, settings: object, env: Record<string, string>): Promise<string> {
     const home = join(this.folder, name)
-    await initHome(home, { name, ...SETTINGS, ...settings })
+    await initHome(home, { name, notify: 'off', ...SETTINGS, ...settings })
     const daemon = new DaemonProcess(home, { env })
     this.members.push({ home, daemon, pid: daemon.child.pid as number })
     await daemon.ready

@@ -43,14 +43,17 @@ function typedValue(key: string, words: string[]): unknown {
   const kind = kindOf(key)
   if (text === '') return undefined
   if (kind === 'single') return PATH_KEYS.includes(key) ? typedPath(text) : text
-  const value = bracketed(text) ?? words
+  const value = bracketed(text, key) ?? words
   if (!Array.isArray(value)) return value
   if (PATH_KEYS.includes(key)) return value.map((path) => typedPath(String(path)))
+  // A URL may have a comma in it, so only one before the next item divides.
+  if (key === 'notify')
+    return value.flatMap((item) => String(item).split(/,?\s+|,$|,(?=https?:\/\/|desktop\b)/i))
   // No address has a comma in it, but a pattern may.
   return key === 'exclude' ? value : value.flatMap((item) => String(item).split(/[,\s]+/))
 }
 
-function bracketed(text: string): unknown {
+function bracketed(text: string, key: string): unknown {
   if (!/^(\[.*\]|\{.*\})$/s.test(text.trim())) return undefined
   const document = parseDocument(text, { schema: 'failsafe' })
   try {
@@ -59,7 +62,7 @@ function bracketed(text: string): unknown {
     // An unquoted * reads as an alias of nothing.
   }
   throw usageError(
-    `Cannot read ${text.slice(0, 80)}. Put each item in double quotes, as in ["*.tmp", "cache/"].`,
+    `Cannot read ${key === 'notify' ? 'the list' : text.slice(0, 80)}. Put each item in double quotes, as in ["*.tmp", "cache/"].`,
   )
 }
 

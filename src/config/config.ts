@@ -24,6 +24,8 @@ export interface Config {
   readonly beforeBackup?: string
   readonly afterBackup?: string
   readonly onProblem?: string
+  /** Where to tell of trouble: 'desktop', and URLs, of which only the origin may be shown. Empty when off. */
+  readonly notify: readonly string[]
   /** The status page's port on loopback; 0 picks a free one when the page is first asked for. */
   readonly uiPort: number
   /** Where Prometheus metrics are served, if anywhere. */

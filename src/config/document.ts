@@ -11,7 +11,7 @@ import {
 } from 'yaml'
 import { KithError } from '../base/errors.js'
 import { kindOf, readValue, type Setting, type Settings, unknownKey } from './keys.js'
-import { Expected } from './values.js'
+import { Expected, flawOfNotify, withoutUrls } from './values.js'
 
 const QUOTE_IT = 'a value that starts with * ! & % or @, or has a colon in it, needs quotes, as in "*.tmp".'
 const SYNTAX_ADVICE: Record<string, string> = {
@@ -33,7 +33,8 @@ export class ConfigDocument {
     this.yaml = parseDocument(withPlainSpaces(text), { schema: 'failsafe', prettyErrors: false })
     const [error] = [...this.yaml.errors, ...this.yaml.warnings]
     if (error) {
-      const advice = SYNTAX_ADVICE[error.code] ?? `this is not valid YAML (${error.message}). Mend that line.`
+      const advice =
+        SYNTAX_ADVICE[error.code] ?? `this is not valid YAML (${withoutUrls(error.message)}). Mend that line.`
       this.refuse(this.startOfUnclosed(error.pos[0]), advice)
     }
     visit(this.yaml, {
@@ -91,7 +92,9 @@ export class ConfigDocument {
     if (kind === 'single') return this.readText(key, node)
     if (kind === 'list') {
       const items = isSeq(node) ? node.items : [node]
-      return items.filter((item) => !isBlank(item)).map((item) => this.readText(key, item))
+      const texts = items.filter((item) => !isBlank(item)).map((item) => this.readText(key, item))
+      const flaw = key === 'notify' ? flawOfNotify(texts) : undefined
+      return flaw ? this.refuseAt(node, flaw) : texts
     }
     if (isMap(node)) return this.readGroup(node, `${key}.`) as Record<string, string>
     return this.refuseAt(node, `${key} is a group of settings. \`kith config get ${key}\` lists them.`)
@@ -106,7 +109,9 @@ export class ConfigDocument {
     } catch (error) {
       if (!(error instanceof Expected)) throw error
       const subject = kindOf(key) === 'list' ? `each of ${key}` : key
-      return this.refuseAt(node, `${subject} must be ${error.message}, not "${text.slice(0, 80)}".`)
+      // A mistyped URL still has its secret in it, and may not look like a URL.
+      const given = key === 'notify' ? '' : `, not "${withoutUrls(text).slice(0, 80)}"`
+      return this.refuseAt(node, `${subject} must be ${error.message}${given}.`)
     }
   }
 

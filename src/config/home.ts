@@ -26,6 +26,7 @@ const NAMES = {
   plan: 'plan.json',
   schedule: 'schedule.json',
   recovery: 'recovery.json',
+  alarm: 'alarm.json',
   storeMemo: 'store.json',
   catalog: 'catalog',
   manifest: 'manifest',

@@ -39,6 +39,7 @@ const LISTS = {
   exclude: read.pattern,
   listen: read.tcpAddress,
   peers: read.tcpAddress,
+  notify: read.notifyTarget,
 }
 const GROUPS = ['keep', 'limit']
 const READERS = new Map<string, read.Reader<unknown>>(Object.entries({ ...SINGLES, ...LISTS }))
@@ -58,7 +59,7 @@ export function kindOf(key: string): 'single' | 'list' | 'group' | undefined {
 export function unknownKey(key: string): string {
   const guess = nearest(key, KEYS) ?? KEYS.find((known) => known.endsWith(`.${key}`))
   const advice = guess ? `Did you mean "${guess}"?` : '`kith config get` lists the keys.'
-  return `there is no setting "${key.slice(0, 80)}". ${advice}`
+  return `there is no setting "${read.withoutUrls(key).slice(0, 80)}". ${advice}`
 }
 
 /** The meaning of a single value, or of one item of a list. */
@@ -99,6 +100,7 @@ export function toConfig(home: string, settings: Settings): Config {
     beforeBackup: single('beforeBackup'),
     afterBackup: single('afterBackup'),
     onProblem: single('onProblem'),
+    notify: [...new Set(list('notify'))].filter((target) => target !== 'off'),
     uiPort: single('uiPort'),
     metrics: single('metrics'),
     logLevel: single('logLevel'),

@@ -12,6 +12,8 @@ export type Reader<T> = (text: string) => T
 
 const MAX_NAME_CHARACTERS = 64
 const MIN_INTERVAL_MS = 1000
+const MAX_URL_CHARACTERS = 2000
+const MAX_NOTIFY_TARGETS = 8
 const OFF = /^(|0|off|no|none|never|false|null|~|manual|unlimited)$/i
 const NAMED_INTERVALS = new Map([
   ['hourly', '1h'],
@@ -115,4 +117,27 @@ export function hostAndPort(text: string): Config['metrics'] {
   const match = /^(?:(?:\[([\da-f:.]+)\]|([\w.-]*)):)?(\d{1,5})$/i.exec(text.trim())
   if (!match || Number(match[3]) > 65535) return expected('a host and port such as 127.0.0.1:9747, or off')
   return { host: match[1] || match[2] || '127.0.0.1', port: Number(match[3]) }
+}
+
+/** Gives 'desktop', 'off' or a URL. */
+export function notifyTarget(text: string): string {
+  const word = text.trim()
+  if (/^(off|no|none|never|false)$/i.test(word)) return 'off'
+  if (/^desktop$/i.test(word)) return 'desktop'
+  if (word.length > MAX_URL_CHARACTERS) return expected(`at most ${MAX_URL_CHARACTERS} characters`)
+  if (/^https?:\/\/[^/]/i.test(word) && !/\s|,https?:\/\/|,desktop$/i.test(word) && URL.canParse(word))
+    return new URL(word).href
+  return expected('desktop, off, or one URL that starts with https:// or http://, as in [desktop, "URL"]')
+}
+
+/** What is wrong with a list whose items are each right, if anything. */
+export function flawOfNotify(items: readonly string[]): string | undefined {
+  if (items.length > MAX_NOTIFY_TARGETS) return `notify takes at most ${MAX_NOTIFY_TARGETS} items.`
+  const isMixed = items.length > 1 && items.some((item) => notifyTarget(item) === 'off')
+  return isMixed ? 'notify cannot be off and name a place as well. Keep one of the two.' : undefined
+}
+
+/** For text that an error quotes: whoever knows a webhook's URL can post to it. */
+export function withoutUrls(text: string): string {
+  return text.replace(/(https?:\/*)\S+/gi, '$1…')
 }

@@ -18,7 +18,14 @@ const MEET_TIMEOUT_MS = 120_000
 
 export async function startLocalCircle(options: LocalCircleOptions = {}): Promise<LocalCircle> {
   const names = namesOf(options.machines ?? 3)
-  const settings = { schedule: 'off', ...options.settings, listen: LOOPBACK, mdns: false, store: 'store' }
+  const settings = {
+    schedule: 'off',
+    notify: 'off',
+    ...options.settings,
+    listen: LOOPBACK,
+    mdns: false,
+    store: 'store',
+  }
   const circle = new Circle(await mkdtemp(join(tmpdir(), 'kith-circle-')), settings)
   try {
     await circle.found(names, options.signal ?? new AbortController().signal)

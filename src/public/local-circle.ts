@@ -1,7 +1,7 @@
 export interface LocalCircleOptions {
   /** How many machines (3 by default, 32 at most), or their names. */
   readonly machines?: number | readonly string[]
-  /** Keys of config.yaml for every machine, such as `{ replicas: 1, offer: '50MB' }`. `schedule` is off by default. */
+  /** Keys of config.yaml for every machine, such as `{ replicas: 1, offer: '50MB' }`. `schedule` and `notify` are off by default. */
   readonly settings?: Readonly<Record<string, unknown>>
   /** Gives up starting, and cleans up. */
   readonly signal?: AbortSignal

@@ -36,7 +36,7 @@ export class Machine {
   async setUp(settings: Record<string, unknown>) {
     mkdirSync(this.home)
     execFileSync('mount', ['-t', 'tmpfs', '-o', `size=${DISK_BYTES},mode=700`, 'tmpfs', this.home])
-    await initHome(this.home, { name: this.name, ...settings })
+    await initHome(this.home, { name: this.name, notify: 'off', ...settings })
     await this.start()
   }
 

@@ -56,7 +56,12 @@ export class Host {
   spawn(command: string[], environment: Record<string, string> = {}, channel: 'ipc' | 'ignore' = 'ignore') {
     const named = ['unshare', '--uts', 'sh', '-c', 'hostname "$0" && exec "$@"', this.name]
     const args = ['netns', 'exec', this.namespace, 'setpriv', '--pdeathsig', 'KILL', ...named, ...command]
-    const env = { PATH: process.env.PATH, HOME: this.folder, ...environment }
+    const env = {
+      PATH: process.env.PATH,
+      HOME: this.folder,
+      DBUS_SESSION_BUS_ADDRESS: 'disabled:',
+      ...environment,
+    }
     const child = spawn('ip', args, { cwd: this.folder, env, stdio: ['ignore', 'pipe', 'pipe', channel] })
     this.#children.add(child)
     return child.on('close', () => this.#children.delete(child))

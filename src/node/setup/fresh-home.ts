@@ -11,6 +11,7 @@ const LEFTOVERS = [
   'plan',
   'schedule',
   'recovery',
+  'alarm',
   'catalog',
   'manifest',
 ] as const
