@@ -23,6 +23,8 @@ export function nameOf(blob: BlobRef): string {
 export class HolderRequests {
   /** Bad or missing copies found. */
   faults = 0
+  /** Requests that failed because of a link. Work during which this rose may end otherwise when it is tried again. */
+  cutOffs = 0
   /** The bytes that each holder has taken. */
   readonly sentBytes = new Map<string, number>()
   readonly ledger: Ledger
@@ -67,6 +69,7 @@ export class HolderRequests {
   }
 
   fail({ id, name }: Neighbour, error: unknown): void {
+    if (codeOf(error) === 'unreachable') this.cutOffs++
     if (!this.failure(id))
       this.log.warn({ holder: name, cause: messageOf(error) }, 'a holder failed a request')
     this.#failures.set(id, { atMs: this.clock.steadyMs(), error })

@@ -95,12 +95,16 @@ export class Safety {
 
   /** Walks the snapshots that are in doubt. It must not overlap a prune. */
   async resolve(signal: AbortSignal): Promise<void> {
-    if (this.doubt()) await this.walk(signal, this.#doubtful())
+    const { requests } = this.#parts
+    const [circumstances, states, cutOffs] = [this.doubt(), this.#states(), requests.cutOffs]
+    if (!circumstances) return
+    await this.walk(signal, this.#doubtful())
+    // A walk that lost a holder on the way does not show what can be read with that holder there.
+    if (requests.cutOffs === cutOffs && this.#states() === states) this.#walkedIn = circumstances
   }
 
   /** Finds what snapshots need, and revives what they lack if it has only been released. */
   async walk(signal: AbortSignal, snapshots = this.#parts.repository.snapshots()): Promise<Walk> {
-    const circumstances = this.#circumstances()
     let walk = await this.#walk(snapshots, signal)
     const broken = snapshots.filter(({ id }) => this.view().standings.get(id)?.isBroken)
     if (broken.length > 0) {
@@ -108,7 +112,6 @@ export class Safety {
       await rescue(this.#parts, broken, signal)
       if (this.#parts.ledger.version !== version) walk = await this.#walk(snapshots, signal)
     }
-    this.#walkedIn = circumstances
     await this.save()
     return walk
   }
@@ -123,9 +126,12 @@ export class Safety {
   }
 
   async #walk(snapshots: readonly StoredSnapshot[], signal: AbortSignal): Promise<Walk> {
-    const { repository } = this.#parts
+    const { repository, manifest } = this.#parts
     const { repeats } = repository
+    const { spoilt } = manifest.facts
     const walk = await walkSnapshots(repository, snapshots, signal)
+    // It may have counted on a block that a check has found spoilt since.
+    if (manifest.facts.spoilt !== spoilt) return this.#walk(snapshots, signal)
     for (const { id } of snapshots) {
       const isComplete = walk.needs.of(id)?.isComplete ?? false
       // What was known of a snapshot is still true when its folders are out of reach.

@@ -1,0 +1,150 @@
+import { cpSync, rmSync } from 'node:fs'
+import { join } from 'node:path'
+import fc from 'fast-check'
+import { describe, expect, test } from 'vitest'
+import { assess, coverOf, type Whereabouts } from '../../src/backup/safety/model.js'
+import { Needs } from '../../src/backup/safety/needs.js'
+import { KithError } from '../../src/base/errors.js'
+import { work } from '../support/holders.js'
+import { HISTORY, openWorld, type World, withHistory } from '../support/vault.js'
+
+const HOLDERS = ['h0', 'h1', 'h2', 'h3']
+const PACKS = ['p0', 'p1', 'p2', 'p3', 'p4']
+const EVERY_SET = Array.from({ length: 2 ** HOLDERS.length }, (_, bits) =>
+  HOLDERS.filter((_, at) => (bits >> at) & 1),
+)
+
+describe('the model', () => {
+  const holders = fc.constantFrom(...EVERY_SET)
+  const groups = fc.array(fc.subarray(PACKS, { maxLength: 3 }), { maxLength: 4 })
+  const packs = fc.array(holders, { minLength: PACKS.length, maxLength: PACKS.length })
+  const snapshots = fc.array(fc.record({ on: holders, groups, isComplete: fc.nat(7).map(Boolean) }), {
+    maxLength: 4,
+  })
+  const SEEDED = { seed: 10, numRuns: 1000 }
+
+  test('says what trying every set of lost holders shows', () => {
+    const property = fc.property(packs, snapshots, (packsOn, all) => {
+      const whereabouts: Whereabouts = ({ kind, id }) =>
+        kind === 'pack' ? packsOn[PACKS.indexOf(id)] : all[Number(id)].on
+      const needs = new Needs()
+      for (const [at, { groups, isComplete }] of all.entries())
+        needs.set(String(at), { groups: needs.bitsOf(groups), isComplete })
+      const standings = assess(needs, needs.ids(), whereabouts)
+      for (const [at, { on, groups, isComplete }] of all.entries()) {
+        const survives = (lost: string[]) => {
+          const isLeft = (some: string[]) => some.some((holder) => !lost.includes(holder))
+          return isLeft(on) && groups.every((ids) => ids.some((id) => isLeft(packsOn[PACKS.indexOf(id)])))
+        }
+        const fatal = EVERY_SET.filter((lost) => !survives(lost))
+        const fewest = Math.min(...fatal.map(({ length }) => length))
+        const isKnown = isComplete && fewest > 0
+        const standing = standings.get(String(at))
+        expect({ ...standing, weakest: new Set(standing?.weakest.map(String)) }).toEqual({
+          mayLose: isKnown ? fewest - 1 : -1,
+          restorers: HOLDERS.filter((one) => isKnown && survives(HOLDERS.filter((other) => other !== one))),
+          weakest: new Set(fatal.filter(({ length }) => isKnown && length === fewest).map(String)),
+          isBroken: fewest === 0,
+        })
+      }
+    })
+    fc.assert(property, SEEDED)
+  })
+
+  test('covers each group with a pack that is held, or with all of its packs when none is', () => {
+    const property = fc.property(packs, groups, (packsOn, all) => {
+      const isHeld = (id: string) => packsOn[PACKS.indexOf(id)].length > 0
+      const cover = coverOf(all, ({ id }) => packsOn[PACKS.indexOf(id)])
+      const [held, lost] = [true, false].map((is) => all.filter((ids) => ids.some(isHeld) === is))
+      expect(held.filter((ids) => !ids.some((id) => cover.has(id) && isHeld(id)))).toEqual([])
+      expect(new Set([...cover].filter((id) => !isHeld(id)))).toEqual(new Set(lost.flat()))
+      expect([...cover].filter(isHeld).length).toBeLessThanOrEqual(held.length)
+    })
+    fc.assert(property, SEEDED)
+  })
+
+  test('covers with a pack that is needed anyway, and else with the one that has the most copies', () => {
+    const whereabouts: Whereabouts = ({ id }) => HOLDERS.slice(0, 1 + PACKS.indexOf(id))
+    expect(coverOf([['p0', 'p1'], ['p0'], ['p2', 'p3']], whereabouts)).toEqual(new Set(['p0', 'p3']))
+  })
+})
+
+describe('holders that are never online together', () => {
+  const only = (world: World, turn: number) =>
+    turn === 0 ? world.states('online', 'away') : world.states('away', 'online')
+
+  /** A machine that has nothing but the keys meets one holder. */
+  async function expectRestorer(world: World, turn: number, names: string[]) {
+    await only(world, turn)
+    const stranger = await world.open(join(world.folder, `stranger ${turn}`))
+    await world.expectWhole('latest', names, stranger).finally(() => stranger.close())
+    rmSync(join(world.folder, `stranger ${turn}`), { recursive: true })
+  }
+
+  test('each restore their latest alone, also after a forget and a prune', async () => {
+    const world = await openWorld({ count: 2 })
+    const sources = [
+      ['a', 'b'],
+      ['a', 'c'],
+      ['a', 'c', 'd'],
+      ['a', 'd', 'e'],
+    ]
+    const ids = []
+    for (const [at, names] of sources.entries()) {
+      await only(world, at % 2)
+      ids.push((await world.backup(names)).snapshot)
+    }
+    for (const turn of [0, 1]) await expectRestorer(world, turn, sources[2 + turn])
+    for (const turn of [1, 0, 1]) {
+      await only(world, turn)
+      await world.vault.forget({ keep: { last: 1 } }, work)
+      await world.vault.prune({}, work)
+      await world.vault.repair(work)
+    }
+    await world.expireReleased()
+    expect(await world.ids()).toEqual(ids.slice(2))
+    expect(world.holders.map((holder) => holder.files('snapshot').length)).toEqual([1, 1])
+    for (const turn of [0, 1]) await expectRestorer(world, turn, sources[2 + turn])
+  })
+})
+
+describe('what the snapshots need', () => {
+  test('is looked for again when the holders failed while it was read', async () => {
+    const world = await withHistory()
+    await world.recover()
+    await world.ids()
+    const gets = world.holders.map(({ holder }) => holder.get)
+    for (const { holder } of world.holders)
+      holder.get = () => Promise.reject(new KithError('unreachable', 'The link stalls.'))
+    await world.vault.assess(work)
+    expect(world.vault.health().unread.ids).toHaveLength(3)
+    for (const [at, { holder }] of world.holders.entries()) holder.get = gets[at]
+    await world.vault.assess(work)
+    expect(world.vault.health()).toMatchObject({ copies: 2, unread: { ids: [] } })
+    expect(world.vault.backlog({ keep: {} }).assess).toBeUndefined()
+  })
+
+  test('is still looked for after an undelete', async () => {
+    const world = await withHistory()
+    await world.recover()
+    await world.vault.undelete({ snapshots: [] }, work)
+    await world.vault.assess(work)
+    expect(world.vault.health().copies).toBe(2)
+  })
+
+  test('is not taken on trust from a catalog that is older than a prune', async () => {
+    const world = await withHistory()
+    const [catalog, old] = [join(world.catalogPath, 'catalog'), join(world.folder, 'old')]
+    await world.reopen(() => cpSync(catalog, old, { recursive: true }))
+    await world.vault.forget({ keep: { last: 1 } }, work)
+    await world.vault.prune({}, work)
+    await world.expireReleased()
+    await world.reopen(() => {
+      rmSync(catalog, { recursive: true })
+      cpSync(old, catalog, { recursive: true })
+    })
+    expect(await world.vault.prune({}, work)).toMatchObject({ releasedBlobs: 0 })
+    expect(world.vault.health()).toMatchObject({ copies: 2, snapshots: 1 })
+    await world.expectWhole('latest', HISTORY[2])
+  })
+})
