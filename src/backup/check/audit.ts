@@ -21,7 +21,12 @@ export async function audit(context: VaultContext, signal: AbortSignal): Promise
         .catch(goOn)
     }
     for (const pack of draw(packs.filter(isHere), BLOCKS_PER_HOLDER)) {
-      const [block] = draw([...(repository.table(pack.id)?.blocks ?? [])], 1)
+      // A block that was spoilt before it was sent is no fault of the holder's.
+      const spoilt = replicas.spoiltBlocks(pack.id)
+      const blocks = (repository.table(pack.id)?.blocks ?? []).filter(
+        ({ offset }) => !spoilt.includes(offset),
+      )
+      const [block] = draw(blocks, 1)
       if (!block || requests.isSilent(holder.id)) continue
       const range = { offset: block.offset, length: block.length }
       await replicas

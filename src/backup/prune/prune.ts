@@ -60,7 +60,9 @@ export async function prune(
 
   for (const entry of doomed) ledger.amend(entry, { discarded: true })
   for (const id of safety.needs.ids()) if (!snapshots.has(id)) safety.needs.delete(id)
-  manifest.amend({ spoilt: manifest.facts.spoilt.filter(([id]) => staying.has(id)) })
+  // A spoilt pack can be revived for as long as any holder has it.
+  const mayReturn = (id: string): boolean => staying.has(id) || ledger.get({ kind: 'pack', id }) !== undefined
+  manifest.amend({ spoilt: manifest.facts.spoilt.filter(([id]) => mayReturn(id)) })
   await ledger.save()
   await safety.save()
   await absorb(context, signal)

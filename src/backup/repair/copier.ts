@@ -129,7 +129,8 @@ export class Copier {
   }
 
   async #fetch(entry: Entry, signal: AbortSignal): Promise<Uint8Array | undefined> {
-    const { replicas, repository } = this.#context
+    const { replicas, repository, requests } = this.#context
+    const { cutOffs } = requests
     const cached = entry.kind === 'snapshot' ? repository.snapshotBlob(entry.id) : undefined
     if (cached) return cached
     try {
@@ -139,7 +140,7 @@ export class Copier {
     }
     if (replicas.isInReach(entry)) return undefined
     const spliced = entry.kind === 'pack' ? await splice(this.#context, entry, signal) : undefined
-    if (!spliced) this.#hopeless.set(entry.id, this.#sourcesOf(entry))
+    if (!spliced && requests.cutOffs === cutOffs) this.#hopeless.set(entry.id, this.#sourcesOf(entry))
     return spliced
   }
 }

@@ -1,3 +1,4 @@
+import { codeOf } from '../../base/errors.js'
 import type { VaultContext } from '../context.js'
 import { openBlock } from '../format/pack.js'
 import { blobId, HEADER_BYTES, headerOf } from '../format/seal.js'
@@ -12,9 +13,10 @@ export async function splice(
   const blocks = repository.table(pack.id)?.blocks
   if (!blocks) return undefined
   const copies: Uint8Array[] = []
-  for (const { id, holder } of requests.online()) {
-    const copy =
-      id in pack.on && (await holder.get({ kind: 'pack', id: pack.id }, undefined, signal).catch(() => {}))
+  for (const from of requests.online().filter(({ id }) => id in pack.on)) {
+    const copy = await from.holder.get({ kind: 'pack', id: pack.id }, undefined, signal).catch((error) => {
+      if (codeOf(error) === 'unreachable') requests.fail(from, error)
+    })
     signal.throwIfAborted()
     if (copy) copies.push(copy)
   }

@@ -11,6 +11,7 @@ export class ChunkSink {
   readonly #isDry: boolean
   /** As of the start, so that a link that drops for a moment does not have everything sent again. */
   readonly #inReach = new Set<string>()
+  readonly #spoiltAtStart = new Set<string>()
   readonly #groups = new Map<string, string[]>()
   /** On their way to a pack, and so not yet in the catalog. */
   readonly #claimed = new Set<string | number>()
@@ -20,7 +21,10 @@ export class ChunkSink {
     this.#repository = repository
     this.#isDry = mode === 'dry'
     const { replicas } = repository
-    for (const pack of replicas.list('pack')) if (replicas.isInReach(pack)) this.#inReach.add(pack.id)
+    for (const pack of replicas.list('pack')) {
+      if (replicas.isInReach(pack)) this.#inReach.add(pack.id)
+      if (replicas.spoiltBlocks(pack.id).length > 0) this.#spoiltAtStart.add(pack.id)
+    }
     const onSaved: PackEvents['onSaved'] = (pack, blocks) => {
       this.#inReach.add(pack)
       this.#groups.set(pack, [pack])
@@ -55,9 +59,14 @@ export class ChunkSink {
     return id
   }
 
-  /** What this backup needs of the stored packs: any one of each group. */
+  /**
+   * What this backup needs of the stored packs: any one of each group. A pack that has been found spoilt since the
+   * start is left out, because the chunks that were counted on may be the ones that do not open.
+   */
   groups(): string[][] {
-    return [...this.#groups.values()]
+    const isAsCounted = (id: string): boolean =>
+      this.#spoiltAtStart.has(id) || this.#repository.replicas.spoiltBlocks(id).length === 0
+    return Array.from(this.#groups.values(), (packs) => packs.filter(isAsCounted))
   }
 
   /** A dry sink must remember every new chunk, and 52 bits of each are enough to count by. */
