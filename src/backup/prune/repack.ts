@@ -15,11 +15,20 @@ const SETBACKS = ['no-space', 'no-holders', 'missing-blob']
 /** Those of the wasteful packs that can be rewritten now, with half of the holders' free space left for backups. */
 export function affordable(context: VaultContext, wasteful: readonly PackUse[]): PackUse[] {
   if (!canRewrite(context)) return []
-  const { planned, parts: shares } = layoutOf(context.requests.neighbourhood)
+  const { neighbourhood } = context.requests
+  const { planned, parts: shares, replicas } = layoutOf(neighbourhood)
+  // What is rewritten gets the copies that the plan has room for, and those may be fewer than were asked for.
+  const copies = shares ? replicas : planned.length
+  const wouldLoseCopies = (id: string): boolean => {
+    if (copies >= neighbourhood.plan().replicas) return false
+    const holders = context.safety.whereabouts({ kind: 'pack', id })
+    return holders.length > copies || holders.some((holder) => !planned.some((each) => each.id === holder))
+  }
   let roomBytes = Math.min(
     ...planned.map(({ id, freeBytes }) => (freeBytes ?? Infinity) / 2 / (shares?.get(id) ?? 1)),
   )
-  return wasteful.filter(({ usedBytes }) => {
+  return wasteful.filter(({ id, usedBytes }) => {
+    if (wouldLoseCopies(id)) return false
     roomBytes -= usedBytes
     return roomBytes >= 0
   })
