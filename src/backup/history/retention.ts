@@ -15,6 +15,11 @@ export function expired(
   isPinned: (id: string) => boolean,
 ): StoredSnapshot[] {
   const staying = new Set<StoredSnapshot | undefined>(snapshots.filter(({ id }) => isPinned(id)))
+  // Nobody knows yet which holders can restore these, so each may be some holder's newest.
+  for (const snapshot of snapshots) {
+    const standing = standings.get(snapshot.id)
+    if (standing && standing.mayLose < 0 && !standing.isBroken) staying.add(snapshot)
+  }
   const restorable = snapshots.filter(({ id }) => (standings.get(id)?.mayLose ?? -1) >= 0)
   // A snapshot that cannot be restored must not take the place of one that can.
   for (const series of restorable.length < snapshots.length ? [snapshots, restorable] : [snapshots]) {
