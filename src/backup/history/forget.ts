@@ -44,7 +44,10 @@ export function expiredBy(
   const { standings } = safety.view()
   const all = repository.snapshots().filter(({ id }) => standings.has(id))
   const ruleSets = cautious ? [keep, all.at(-1)?.keep ?? {}] : [keep]
-  const mustStay = (id: string): boolean => manifest.isPinned(id) || manifest.get(id)?.stage === 'unread'
+  // Snapshots of another life that turn up late can sort after the last backup, which has the newest files.
+  const lastMade = all.findLast(({ endMs }) => endMs === manifest.facts.lastBackupMs)
+  const mustStay = (id: string): boolean =>
+    manifest.isPinned(id) || manifest.get(id)?.stage === 'unread' || id === lastMade?.id
   return expired(all, ruleSets, standings, mustStay)
 }
 

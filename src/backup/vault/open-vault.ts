@@ -57,7 +57,8 @@ export async function openContext(options: VaultOptions): Promise<VaultContext> 
   const ledger = await Ledger.open(join(folder, 'ledger'))
   const manifest = await Manifest.open(options.manifestPath, options.clock)
   if (manifest.isNew) startManifest(ledger, manifest)
-  reconcile(ledger, manifest)
+  // A crash can leave the signs of another life in the ledger alone.
+  if (reconcile(ledger, manifest)) manifest.amend({ heard: manifest.facts.heard ?? [] })
   const holders = connectHolders({ ...options, ledger, manifest })
   const parts = {
     ...holders,

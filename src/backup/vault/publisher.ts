@@ -27,7 +27,7 @@ export class Publisher {
 
   behind(): Neighbour[] {
     const { requests, exchange, manifest } = this.#context
-    if (manifest.facts.lastBackupMs === undefined) return []
+    if (manifest.facts.lastBackupMs === undefined && !manifest.facts.inUse) return []
     const headId = this.#latest?.key === this.key() ? this.#latest.edition.head.id : undefined
     return requests.online().filter(({ id }) => exchange.isBehind(id, headId))
   }
