@@ -1,4 +1,6 @@
 import { parseDocument } from 'yaml'
+import type { Config } from '../config/config.js'
+import { secretExposure } from '../config/exposure.js'
 import { loadSettings, setConfig } from '../config/file.js'
 import { KEYS, kindOf, readValue, type Settings, settingAt, toConfig, unknownKey } from '../config/keys.js'
 import { typedPath, usageError } from './arguments.js'
@@ -25,7 +27,8 @@ export async function changeSetting(home: string, key: string, words: string[]):
       (old) => toConfig(home, old).store,
       () => undefined,
     )
-  const { store } = await setConfig(home, { [key]: typedValue(key, words) })
+  const config = await setConfig(home, { [key]: typedValue(key, words) })
+  const { store } = config
   const settings = await loadSettings(home)
   const moved = oldStore !== undefined && oldStore !== store
   return {
@@ -33,8 +36,13 @@ export async function changeSetting(home: string, key: string, words: string[]):
     lines: assignments(settings, key),
     warnings: moved
       ? [`kith does not move the store. With the daemon stopped, move ${oldStore} to ${store}.`]
-      : [],
+      : await exposureWarnings(home, key, config),
   }
+}
+
+async function exposureWarnings(home: string, key: string, config: Config): Promise<string[]> {
+  const warning = ['notify', 'paths'].includes(key) && (await secretExposure(home, config))
+  return warning ? [warning] : []
 }
 
 /** `20 GB` may come as two words, and a list or a group in JSON's or YAML's brackets. */

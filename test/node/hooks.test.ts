@@ -4,9 +4,10 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest'
 import { silentLog } from '../../src/base/log.js'
-import { createAlarm } from '../../src/node/alarm/on-problem.js'
+import { createAlarm, forHook } from '../../src/node/alarm/on-problem.js'
 import { runHook } from '../../src/node/schedule/hook.js'
 import { ManualClock } from '../support/manual-clock.js'
+import { stateWith } from '../support/state.js'
 
 const HOUR = 3_600_000
 const never = new AbortController().signal
@@ -98,4 +99,15 @@ describe('the alarm', () => {
     }
     expect(await written()).toBe('Only 1 copy.\n'.repeat(2))
   })
+})
+
+test('a machine with no backup of its own runs onProblem for each member in trouble', async () => {
+  const state = stateWith({ health: { snapshots: 0 } })
+  const config = () => ({ name: 'nas', onProblem: `echo "$KITH_PROBLEMS" $KITH_MESSAGE >> '${out}'` })
+  const alarm = createAlarm({ config, clock: new ManualClock(), log: silentLog })
+  const stale = (machine) => ({ code: 'member-stale', machine, message: machine })
+  const others = [{ code: 'holder-away', message: 'away' }]
+  for (const notices of [[stale('ann')], [stale('ann')], [stale('ann'), stale('bob')]])
+    await alarm(forHook(state, [{ code: 'no-backup' }], [...notices, ...others]), never)
+  expect(await written()).toBe('member-stale ann\nmember-stale ann bob\n')
 })
