@@ -8,10 +8,10 @@ import { execute } from './execute.js'
 
 /** Each has a file in `commands`. */
 const HEADINGS: Record<string, string[]> = {
-  'Set up:': ['init', 'service', 'daemon', 'config', 'completions'],
+  'Set up:': ['init', 'service', 'daemon', 'config', 'notify', 'completions'],
   'Circle:': ['invite', 'join', 'remove', 'place'],
   'Back up:': ['add', 'drop', 'backup', 'status', 'ui'],
-  'Get files back:': ['recover', 'snapshots', 'ls', 'diff', 'restore', 'undelete', 'resume'],
+  'Get files back:': ['key', 'recover', 'snapshots', 'ls', 'diff', 'restore', 'undelete', 'resume'],
   'Upkeep:': ['check', 'forget', 'pin', 'unpin', 'prune', 'purge', 'doctor'],
   'Try it out:': ['demo', 'simulate'],
 }

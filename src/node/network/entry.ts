@@ -18,7 +18,12 @@ const requestSchema = z.discriminatedUnion('type', [
   z.object({ type: z.literal('recover'), member: idSchema, proof: bytesSchema(64) }),
 ])
 const recordsSchema = z.object({ records: sealedRecordsSchema })
-const welcomeSchema = recordsSchema.extend({ member: idSchema, removed: z.boolean() })
+const welcomeSchema = recordsSchema.extend({
+  member: idSchema,
+  removed: z.boolean(),
+  /** Whether the asker's present device is online. Absent when the member cannot tell, as release 1 cannot. */
+  online: z.boolean().optional(),
+})
 const answerSchema = z.union([z.object({ refused: z.string().max(64) }), welcomeSchema])
 
 type Request = z.infer<typeof requestSchema>
@@ -74,7 +79,16 @@ export async function askEntry(
   }
 }
 
-export function serveEntry(circle: Circle, ownDevice: string, invitations: Invitations, log: Log): Visit {
+export interface EntryParts {
+  readonly circle: Circle
+  readonly ownDevice: string
+  readonly invitations: Invitations
+  /** Undefined for a member that this machine keeps no link to. */
+  readonly isOnline: (member: string) => boolean | undefined
+  readonly log: Log
+}
+
+export function serveEntry({ circle, ownDevice, invitations, isOnline, log }: EntryParts): Visit {
   async function admit(
     { secret, certificate }: Extract<Request, { type: 'join' }>,
     device: string,
@@ -108,9 +122,11 @@ export function serveEntry(circle: Circle, ownDevice: string, invitations: Invit
     }
     // A removed member gets its name and keys back, and nothing of the others until it is invited again.
     const removed = circle.isRemoved(member)
+    const online = removed ? false : isOnline(member)
     channel.send({
       member: circle.self,
       removed,
+      ...(online === undefined ? {} : { online }),
       records: circle.sealedRecords(removed ? member : undefined),
     })
     await circle.learn((await channel.receive(recordsSchema, VISIT_MS)).records)

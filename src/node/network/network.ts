@@ -60,7 +60,11 @@ export async function openNetwork(parts: NetworkParts): Promise<Network> {
     isLinked: (connection) => links.over(connection) !== undefined,
   })
   await doorkeeper.handle(LINK_PROTOCOL, links.answer)
-  await doorkeeper.handle(ENTRY_PROTOCOL, serveEntry(circle, identity.device.id, invitations, log))
+  let dialled: Attendance | undefined
+  const isOnline = (id: string): boolean | undefined =>
+    links.get(id) ? true : dialled?.wanted().has(id) ? false : undefined
+  const ownDevice = identity.device.id
+  await doorkeeper.handle(ENTRY_PROTOCOL, serveEntry({ circle, ownDevice, invitations, isOnline, log }))
 
   let announced: string | undefined
   async function announce(): Promise<void> {
@@ -88,6 +92,7 @@ export async function openNetwork(parts: NetworkParts): Promise<Network> {
     },
     announce,
     async start(attendance): Promise<void> {
+      dialled = attendance
       dialer = new Dialer({
         host,
         circle,

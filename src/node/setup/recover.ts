@@ -12,7 +12,7 @@ import { askEntry, recoveryRequest } from '../network/entry.js'
 import { createHost, hangUp } from '../network/host.js'
 import { peerIdOf } from '../network/peer-id.js'
 import { refuseIfSetUp } from './fresh-home.js'
-import { setUpRecovered } from './recovered-home.js'
+import { nameIn, setUpRecovered } from './recovered-home.js'
 
 const SEARCH_MS = 25_000
 
@@ -20,6 +20,17 @@ export interface RecoverRequest {
   readonly recoveryKey: string
   readonly peers: readonly string[]
   readonly initial: Changes
+  /** Asked before a machine that is online, or may be, is replaced. It may take any time. Without it, nothing is asked. */
+  readonly confirm?: (machine: Replaced) => Promise<boolean>
+  /** Called just before anything is changed. */
+  readonly onReplacing?: (machine: Replaced) => void
+}
+
+/** The machine that has the key. */
+export interface Replaced {
+  readonly name: string
+  /** Undefined when the member that was reached cannot tell. */
+  readonly online: boolean | undefined
 }
 
 export interface Recovered {
@@ -27,6 +38,15 @@ export interface Recovered {
   readonly peerId: string
   /** The lost machine had been removed. Its backup is still there, and it needs a new invitation to reach it. */
   readonly removed: boolean
+  /** Whether the machine that it replaced was online. Null when that is not known. */
+  readonly wasOnline: boolean | null
+}
+
+/** Ends a visit to a member with nothing changed, so that a person can be asked. */
+class Unconfirmed extends Error {
+  constructor(readonly machine: Replaced) {
+    super('The recovery is not confirmed.')
+  }
 }
 
 /** Finds any member, certifies a new device for this key, and sets the state folder up as the lost machine. */
@@ -40,6 +60,13 @@ export async function recoverHome(home: string, request: RecoverRequest, work: W
   const deviceSeed = randomBytes(32)
   const discovery = mdns ? new Discovery(() => 1) : undefined
   const host = await createHost({ deviceSeed, listen: [], discovery })
+  let { confirm } = request
+  async function visit(addresses: readonly string[]): Promise<Recovered> {
+    const connection = await dial(host, addresses, undefined, work.signal)
+    return takeOver(home, owner, deviceSeed, { ...request, confirm }, connection).finally(() =>
+      hangUp(connection),
+    )
+  }
   work.onProgress?.({ phase: 'looking for a member', doneBytes: 0 })
   try {
     const failures = new Map<string, string>()
@@ -50,10 +77,14 @@ export async function recoverHome(home: string, request: RecoverRequest, work: W
       work.signal,
     )) {
       try {
-        const connection = await dial(host, addresses, undefined, work.signal)
-        return await takeOver(home, owner, deviceSeed, request.initial, connection).finally(() =>
-          hangUp(connection),
-        )
+        return await visit(addresses).catch(async (error) => {
+          if (!(error instanceof Unconfirmed)) throw error
+          // A member does not wait while a person thinks, so the answer is followed by a second visit.
+          if (!(await confirm?.(error.machine)))
+            throw new KithError('declined', `Nothing was changed, and ${error.machine.name} stays as it is.`)
+          confirm = undefined
+          return visit(addresses)
+        })
       } catch (error) {
         if (!['unreachable', 'refused', 'nonsense'].includes(codeOf(error) ?? '')) throw error
         failures.set(codeOf(error) as string, messageOf(error))
@@ -98,20 +129,28 @@ async function takeOver(
   home: string,
   owner: OwnerKeys,
   deviceSeed: Uint8Array,
-  initial: Changes,
+  { initial, confirm, onReplacing }: RecoverRequest,
   connection: Connection,
 ): Promise<Recovered> {
   const member = signerOf(owner.signingSeed)
   const device = signerOf(deviceSeed).id
   let recovered: Recovered | undefined
   await askEntry(connection, recoveryRequest(member, device, connection), async (welcome) => {
+    const machine = { name: nameIn(welcome.records, owner), online: welcome.online }
+    if (confirm && machine.online !== false) throw new Unconfirmed(machine)
+    onReplacing?.(machine)
     const address = connection.remoteAddr.toString()
     const { identity, name } = await setUpRecovered(
       home,
       { owner, deviceSeed, initial },
       { ...welcome, address },
     )
-    recovered = { name, peerId: peerIdOf(device), removed: welcome.removed }
+    recovered = {
+      name,
+      peerId: peerIdOf(device),
+      removed: welcome.removed,
+      wasOnline: welcome.online ?? null,
+    }
     return [identity.certificate]
   })
   return recovered as Recovered

@@ -17,6 +17,14 @@ export interface Informant {
   readonly address: string
 }
 
+/** What the circle calls the machine that has this key. */
+export function nameIn(records: readonly Uint8Array[], owner: OwnerKeys): string {
+  const id = ownerIdOf(owner.signingSeed)
+  const membership = new Membership(id)
+  membership.learn(readRecords(records))
+  return membership.members.get(id)?.profile?.name ?? id.slice(0, 8)
+}
+
 /** Sets a state folder up as the lost machine. The caller then gives the circle the new device's certificate. */
 export async function setUpRecovered(
   home: string,
