@@ -59,4 +59,6 @@ async function obey({ seed, faults, trace }: Order): Promise<Outcome> {
 replaceGlobals()
 // A real daemon would end here. One that has been killed may still run on to the end of its event.
 process.on('unhandledRejection', (error) => current().state === 'dead' || house.timeline.fail(error))
+// Without this, a run that was ended would leave its households living on.
+process.on('disconnect', () => process.exit())
 process.on('message', (order: Order) => obey(order).then((outcome) => process.send?.(outcome)))

@@ -21,6 +21,7 @@ export async function decide(
     history.decide(known, change, house.timeline.nowMs)
   if (decision === 'forget') note({ isExpendable: true, pin: undefined })
   else note(decision === 'unpin' ? { pin: undefined } : { forgotten: undefined })
+  if (decision !== 'forget') known.pinnings++
   known.deciding++
   const answer = await house.command(owner, `${decision} ${short(known)}`, async (calls, work) => {
     const request = { snapshots: [known.id] }
@@ -64,7 +65,8 @@ function decision(
   })
 }
 
-const hasRoomForPin = (all: readonly Known[]): boolean => all.filter(({ pin }) => pin).length < MAX_PINS
+const hasRoomForPin = (all: readonly Known[]): boolean =>
+  all.filter(({ pin, isRemembered }) => pin && isRemembered).length < MAX_PINS
 
 /** Offers stay as they are while a file is too large for them, since the judge knows it as that. */
 export const mayRaiseOffers = (house: Household): boolean =>
@@ -103,9 +105,15 @@ export const COMMAND_FAULTS: Fault[] = [
   decision(8, 'pin', (known, all) => known.isRemembered && hasRoomForPin(all)),
   decision(10, 'unpin', (known) => known.isRemembered && known.pin !== undefined),
   decision(
-    8,
+    12,
     'undelete',
-    (known, all) => !!known.forgotten && all.slice(-8).includes(known) && hasRoomForPin(all),
+    (known, all) =>
+      !!known.forgotten &&
+      all
+        .filter(({ forgotten }) => forgotten)
+        .slice(-2)
+        .includes(known) &&
+      hasRoomForPin(all),
   ),
   { weight: 25, apply: changeSetting },
 ]

@@ -5,26 +5,37 @@ import { type Known, mustStay } from './history.js'
 import { fateKnownTo } from './manifests.js'
 import type { OwnerCase } from './owner-case.js'
 
+/**
+ * The owner has had a member's copy of its manifest, and must hold to the decisions in it again. Where a user has
+ * changed their mind, that copy may be behind another, and binds nothing.
+ */
+export function remind({ owner, court, history }: OwnerCase, member: Machine): void {
+  for (const known of history.all.values()) {
+    const mayBeForgotten = known.forgotten === 'unsure' && known.pinnings === 0
+    const mayBePinned = known.pin === 'unsure' && known.pinnings <= 1 && known.isRemembered
+    if (known.deciding > 0 || !(mayBeForgotten || mayBePinned)) continue
+    const fate = fateKnownTo(member, owner, known.id)
+    if (mayBeForgotten && fate === 'forgotten') history.decide(known, { forgotten: 'sure' }, court.nowMs)
+    if (mayBePinned && (fate === 'pinned' || fate === 'late'))
+      history.decide(known, { pin: 'sure' }, court.nowMs)
+  }
+}
+
 /** Kept snapshots stay in the owner's list, and forgotten ones stay out of it. */
 export function checkListing(file: OwnerCase, listed: ReadonlySet<Known>): void {
   const { owner, court, history, holdings } = file
   const heardMs = (member: Machine) =>
     Math.max(court.linkedSinceMs(owner, member), court.soundSinceMs(member))
   const heard = court.machines.filter((member) => court.nowMs > heardMs(member) + 4 * GRACE_MS)
-  const knower = ({ id }: Known, ...fates: string[]): Machine | undefined =>
-    heard.find((member) => fates.includes(fateKnownTo(member, owner, id) ?? ''))
+  for (const member of heard) remind(file, member)
 
   for (const known of listed) {
     known.isAcknowledged = known.isRemembered = true
-    if (known.deciding > 0) continue
-    if (known.pin === 'unsure' && knower(known, 'pinned', 'late'))
-      history.decide(known, { pin: 'sure' }, court.nowMs)
-    const who = known.forgotten === 'sure' ? owner : known.forgotten && knower(known, 'forgotten')
-    if (who)
+    if (known.forgotten === 'sure' && known.deciding === 0)
       throw new Finding(
         'came-back',
         owner,
-        `${short(known)} is listed, though ${who.name} knew it was forgotten.`,
+        `${short(known)} is listed, though it or a member that it has heard from knew that it was forgotten.`,
       )
   }
   for (const known of history.all.values()) {
@@ -35,7 +46,8 @@ export function checkListing(file: OwnerCase, listed: ReadonlySet<Known>): void 
       const since = known.isRemembered ? 'it was before' : `${holder?.name} has it`
       throw new Finding('vanished', owner, `${short(known)} must be kept, and is not listed though ${since}.`)
     }
-    if (known.isRemembered) history.decide(known, { forgotten: 'sure', pin: undefined }, court.nowMs)
+    // A pin that the owner has yet to be reminded of rightly brings the snapshot back.
+    if (known.isRemembered && !known.pin) history.decide(known, { forgotten: 'sure' }, court.nowMs)
     known.isRemembered = false
   }
   court.diary.count('checked: lists of snapshots')

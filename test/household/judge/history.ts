@@ -25,6 +25,8 @@ export interface Known extends Contents {
   decidedAtMs: number
   /** How many of its user's commands about it have not ended. */
   deciding: number
+  /** How often its user has asked to pin, unpin or undelete it. */
+  pinnings: number
 }
 
 export const mustStay = ({ isAcknowledged, isExpendable, pin }: Known): boolean =>
@@ -68,7 +70,13 @@ export class History {
         [...contents.files.keys()].some((file) => isWithin(file, path)) &&
         !(photosMount && isWithin(photosMount, path) && sights.some(({ hasPhotos }) => !hasPhotos)),
     )
-    const flags = { isAcknowledged: false, isRemembered: false, isExpendable: false, deciding: 0 }
+    const flags = {
+      isAcknowledged: false,
+      isRemembered: false,
+      isExpendable: false,
+      deciding: 0,
+      pinnings: 0,
+    }
     const known: Known = { ...contents, ...flags, id, madeAtMs: nowMs, decidedAtMs: nowMs, completePaths }
     // Its sequence shows that the owner went on without the other life's newest snapshot, which must then stay.
     if (this.#unheardOf && !this.#unheardOf.isRemembered && known.sequence <= this.#unheardOf.sequence)

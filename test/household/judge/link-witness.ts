@@ -1,6 +1,7 @@
 import type { Machine } from '../world/machine.js'
 import type { Request, Witness } from '../world/remote-holder.js'
 import { STRAY, TOO_LARGE } from '../world/user-files.js'
+import { remind } from './check-listing.js'
 import { Finding, short } from './finding.js'
 import type { Judge } from './judge.js'
 import { isSound, liveCopy, usedBytes } from './stores.js'
@@ -28,6 +29,7 @@ export class LinkWitness implements Witness {
   arrived(request: Request): void {
     const { owner, holder, method, args } = request
     if (method === 'put') this.#usedBefore.set(request, usedBytes(holder))
+    if (method === 'writeManifest') remind(this.#judge.caseOf(owner), holder)
     if (method !== 'release') return
     this.#guarded(() => this.#judge.caseOf(owner).inspect())
     this.#judge.caseOf(owner).noteRelease(holder, args[0] as Blob[])
