@@ -98,14 +98,14 @@ export const COMMAND_FAULTS: Fault[] = [
     house.command(owner, 'prune', (calls, work) => calls.prune({}, work)),
   ),
   decision(
-    10,
+    20,
     'forget',
     (known, all) => known.isRemembered && all.filter((each) => each.isRemembered).length > 1,
   ),
   decision(8, 'pin', (known, all) => known.isRemembered && hasRoomForPin(all)),
   decision(10, 'unpin', (known) => known.isRemembered && known.pin !== undefined),
   decision(
-    12,
+    25,
     'undelete',
     (known, all) =>
       !!known.forgotten &&

@@ -44,5 +44,5 @@ function addLargeFile(house: Household, machine: Machine): void {
 export const FILE_FAULTS: Fault[] = [
   { weight: 8, apply: unplugPhotos },
   { weight: 8, apply: (house, machine) => atSomeStep(house, machine, () => unplugPhotos(house, machine)) },
-  { weight: 3, apply: addLargeFile },
+  { weight: 6, apply: addLargeFile },
 ]

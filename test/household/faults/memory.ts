@@ -132,9 +132,9 @@ async function takeFilesBack(house: Household, machine: Machine, target: string)
 
 export const MEMORY_FAULTS: Fault[] = [
   { weight: 10, apply: loseCatalog },
-  { weight: 12, apply: rollBack },
+  { weight: 30, apply: rollBack },
   {
-    weight: 4,
+    weight: 8,
     apply: (house, machine) => destroy(house, machine, house.random.scaled(10 * MINUTE, 6 * DAY)),
   },
 ]

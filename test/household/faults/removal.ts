@@ -69,6 +69,6 @@ function remove(house: Household, remover: Machine, now: boolean): void {
 }
 
 export const REMOVAL_FAULTS: Fault[] = [
-  { weight: 3, apply: (house, machine) => remove(house, machine, false) },
-  { weight: 2, apply: (house, machine) => remove(house, machine, true) },
+  { weight: 6, apply: (house, machine) => remove(house, machine, false) },
+  { weight: 3, apply: (house, machine) => remove(house, machine, true) },
 ]

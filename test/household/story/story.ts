@@ -29,7 +29,7 @@ const HICCUPS = [POWER_HICCUPS, NETWORK_HICCUPS].flat()
 const SEASON = 1250
 const EDITS_A_DAY = 4
 const REMEDY_CHANCE = 0.06
-const FAULTS_A_DAY = 20
+const FAULTS_A_DAY = 26
 const STEPS_A_DAY = 58
 
 /** Sets a household up, and takes it through seasons of faults, each of which ends in a calm. */
