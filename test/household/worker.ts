@@ -3,6 +3,7 @@ import { writeSync } from 'node:fs'
 import { Finding } from './judge/finding.js'
 import { replaceGlobals } from './platform/globals.js'
 import { current } from './platform/process.js'
+import { refuse } from './stand-ins/outside.js'
 import { live } from './story/story.js'
 import { formatTime } from './world/diary.js'
 import { Household } from './world/household.js'
@@ -57,6 +58,7 @@ async function obey({ seed, faults, trace }: Order): Promise<Outcome> {
 }
 
 replaceGlobals()
+globalThis.fetch = refuse
 // A real daemon would end here. One that has been killed may still run on to the end of its event.
 process.on('unhandledRejection', (error) => current().state === 'dead' || house.timeline.fail(error))
 // Without this, a run that was ended would leave its households living on.

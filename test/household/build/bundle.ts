@@ -10,10 +10,12 @@ const ZSTD = '@toondepauw/node-zstd'
 
 /** What the product gets in place of the outside world: by the name of a package, or by a path below dist. */
 const STAND_INS: Record<string, string> = {
+  'node:child_process': 'outside',
   'node:crypto': 'crypto',
   'node:fs': 'fs',
   'node:fs/promises': 'fs-promises',
   'node:module': 'module',
+  'node:net': 'outside',
   'node:os': 'os',
   'node:timers/promises': 'timers-promises',
   'classic-level': 'classic-level',

@@ -36,6 +36,7 @@ export function randomTraits(random: Random): Traits[] {
     spread: random.pick(['whole', 'whole', 'split']),
     schedule: randomSchedule(random),
     keep: randomKeep(random),
+    notify: ['off'],
     repairAfter: random.pick(['18h', '36h', '72h']),
     deleteAfter: random.pick(['12h', '2d', '5d']),
   })
