@@ -1,11 +1,13 @@
-import { cpSync, rmSync } from 'node:fs'
-import { join } from 'node:path'
+import { cpSync, existsSync, rmSync, statSync } from 'node:fs'
+import { basename, join } from 'node:path'
+import { ClassicLevel } from 'classic-level'
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
 import { assess, coverOf, type Whereabouts } from '../../src/backup/safety/model.js'
 import { Needs } from '../../src/backup/safety/needs.js'
 import { KithError } from '../../src/base/errors.js'
 import { work } from '../support/holders.js'
+import { FILE_BYTES } from '../support/quick-backup.js'
 import { HISTORY, openWorld, type World, withHistory } from '../support/vault.js'
 
 const HOLDERS = ['h0', 'h1', 'h2', 'h3']
@@ -105,6 +107,36 @@ describe('holders that are never online together', () => {
     expect(await world.ids()).toEqual(ids.slice(2))
     expect(world.holders.map((holder) => holder.files('snapshot').length)).toEqual([1, 1])
     for (const turn of [0, 1]) await expectRestorer(world, turn, sources[2 + turn])
+  })
+
+  /** Each has the one kept snapshot's file in a pack of its own, and h1 is away. */
+  async function withStandIns() {
+    const world = await openWorld({ count: 2 })
+    await only(world, 1)
+    const { snapshot } = await world.backup(['a'])
+    await only(world, 0)
+    await world.backup(['a'])
+    await world.vault.forget({ snapshots: [snapshot] }, work)
+    return world
+  }
+
+  test.each<[string, (catalog: string, pack: string) => unknown]>([
+    ['is lost', (catalog) => rmSync(catalog, { recursive: true })],
+    [
+      'has a damaged record',
+      async (catalog, pack) => {
+        const level = new ClassicLevel(catalog)
+        await level.put(`chunks/${pack}/0`, 'damaged').finally(() => level.close())
+      },
+    ],
+  ])('keep their own packs through a prune when the catalog %s', async (_, harm) => {
+    const world = await withStandIns()
+    const own = world.holders[1].files('pack').find((path) => statSync(path).size > FILE_BYTES) as string
+    await world.reopen(() => harm(join(world.catalogPath, 'catalog'), basename(own)))
+    await world.vault.prune({}, work)
+    await world.states('online', 'online')
+    expect((await world.vault.repair(work)).copiedBytes).toBeLessThan(FILE_BYTES)
+    expect([existsSync(own), world.vault.health().copies]).toEqual([true, 2])
   })
 })
 

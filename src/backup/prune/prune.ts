@@ -4,7 +4,7 @@ import type { Work } from '../../base/work.js'
 import { BLOB_KINDS } from '../../storage/blob.js'
 import type { VaultContext } from '../context.js'
 import type { Neighbour } from '../holder.js'
-import { presentHolders } from '../holders/holders.js'
+import { kept, presentHolders } from '../holders/holders.js'
 import { type Entry, isGenuine } from '../holders/ledger.js'
 import { checkHash, nameOf } from '../holders/requests.js'
 import { LONG_WAIT_MS, SHORT_WAIT_MS } from '../holders/survey.js'
@@ -134,10 +134,16 @@ async function listHolders(context: VaultContext, signal: AbortSignal): Promise<
 
 /** What is not released yet and that no snapshot needs, whether or not it is this owner's work. */
 function garbageOf(context: VaultContext, staying: ReadonlySet<string>): Entry[] {
+  const { repository, safety } = context
   const idle = new Set(idleIndexes(context, staying))
+  // While an index is out of reach, a pack whose table is unknown may be some holder's only copy of needed chunks.
+  const lacksIndex = kept(context, 'index').some(
+    (index) => !repository.indexes.has(index.id) && safety.whereabouts(index).length > 0,
+  )
+  const isUnused = (id: string): boolean => !staying.has(id) && (!lacksIndex || repository.packs.has(id))
   return BLOB_KINDS.flatMap((kind) => context.ledger.all(kind)).filter((entry) => {
     if (entry.discarded || Object.values(entry.on).every((copy) => copy === 'released')) return false
-    return entry.kind === 'pack' ? !staying.has(entry.id) : entry.standing === 'junk' || idle.has(entry.id)
+    return entry.kind === 'pack' ? isUnused(entry.id) : entry.standing === 'junk' || idle.has(entry.id)
   })
 }
 

@@ -29,8 +29,8 @@ export async function walkSnapshots(
   signal: AbortSignal,
 ): Promise<Walk> {
   const first = await walkOnce(repository, snapshots, signal)
-  if (first.needs.groups.every((packs) => packs.length > 0)) return first
-  // A chunk that the catalog does not know may lie in a pack that no index names.
+  if (!repository.lacksCatalog && first.needs.groups.every((packs) => packs.length > 0)) return first
+  // A chunk that the catalog does not know may lie in a pack that no index names, and a damaged record hides a place.
   await repository.reread(signal)
   return walkOnce(repository, snapshots, signal)
 }
