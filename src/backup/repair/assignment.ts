@@ -28,26 +28,33 @@ export function assignmentOf(context: VaultContext, failed: { has(holderId: stri
   return { due, isWhole: !layout.parts, stillHolds }
 }
 
-/** The packs that a holder must be given to have one of each group, besides those in `given`, which they join. */
+/**
+ * The packs that a holder must be given to have one of each group, besides those in `given`. It stops early once they
+ * take more room than `limitBytes`.
+ */
 export function packsLacking(
   { ledger, replicas }: VaultContext,
   holderId: string,
   groups: readonly Group[],
-  given = new Set<Entry>(),
+  { given, limitBytes = Infinity }: { given?: ReadonlySet<Entry>; limitBytes?: number } = {},
 ): Entry[] {
-  const lacking: Entry[] = []
+  const lacking = new Set<Entry>()
+  let takenBytes = 0
+  const willHave = (pack: Entry): boolean =>
+    pack.on[holderId] === 'live' || lacking.has(pack) || !!given?.has(pack)
   const ease = (entry: Entry): number =>
     (entry.on[holderId] === 'released' ? 2 : 0) + Number(replicas.isInReach(entry))
   for (const group of groups.toSorted((a, b) => a.length - b.length)) {
     const packs = group
       .flatMap((id) => ledger.get({ kind: 'pack', id }) ?? [])
       .filter((pack) => !pack.discarded)
-    if (packs.length === 0 || packs.some((pack) => pack.on[holderId] === 'live' || given.has(pack))) continue
+    if (packs.length === 0 || packs.some(willHave)) continue
     const [easiest] = packs.sort((a, b) => ease(b) - ease(a))
-    given.add(easiest)
-    lacking.push(easiest)
+    lacking.add(easiest)
+    takenBytes += roomTaken([easiest], holderId)
+    if (takenBytes > limitBytes) break
   }
-  return lacking
+  return [...lacking]
 }
 
 /** A copy that is only released or damaged has its room already. */

@@ -62,14 +62,18 @@ export async function withinRoom(
     if (allBytes === recordBytes) continue
     const { granted, freeBytes } = await reservations.reserve(work, holder, allBytes, signal)
     if (granted) continue
-    let given = new Set<Entry>()
+    const given = new Set<Entry>()
+    let bytes = recordBytes
     for (const { id } of repository.snapshots().toReversed()) {
       if (!safety.needs.of(id)?.isComplete) continue
-      const more = new Set(given)
-      packsLacking(context, holder.id, safety.needs.groupsOf([id]), more)
-      if (recordBytes + roomTaken([...more], holder.id) <= freeBytes) given = more
+      // Each snapshot of a large backup takes a while, and the links must not wait for all of them.
+      await new Promise(setImmediate)
+      const limitBytes = freeBytes - bytes
+      const more = packsLacking(context, holder.id, safety.needs.groupsOf([id]), { given, limitBytes })
+      if (roomTaken(more, holder.id) > limitBytes) continue
+      for (const pack of more) given.add(pack)
+      bytes += roomTaken(more, holder.id)
     }
-    const bytes = recordBytes + roomTaken([...given], holder.id)
     const fits = given.size > 0 && (await reservations.reserve(work, holder, bytes, signal)).granted
     const free = own.filter((entry) => entry.kind === 'snapshot' || roomTaken([entry], holder.id) === 0)
     allowed.set(holder.id, new Set([...free, ...(fits ? [...given, ...records] : [])]))
