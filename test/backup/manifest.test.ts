@@ -124,6 +124,19 @@ describe('a snapshot that turns up late', () => {
     expect(await pinsOf(world)).toEqual([])
   })
 
+  test('is not awaited by a new machine that lists a holder during its first backup', async () => {
+    const world = await openWorld({ count: 2 })
+    await world.states('online', 'away')
+    const { holder } = world.holders[0]
+    const { put } = holder
+    holder.put = async (blob, ...rest) => {
+      if (blob.kind === 'index') await world.vault.refresh('h0', work)
+      return put(blob, ...rest)
+    }
+    await world.backup(['a'])
+    expect(world.vault.health().unheard).toEqual([])
+  })
+
   test('is still awaited after a crash that saved the ledger and not the manifest', async () => {
     const world = await openWorld({ count: 2 })
     const path = join(world.catalogPath, 'manifest')

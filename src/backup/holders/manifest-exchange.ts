@@ -83,11 +83,11 @@ export class ManifestExchange {
   }
 
   /** After a neighbour's listing is in the ledger. */
-  noteListing(holderId: string, listed: ReadonlySet<string>, hasPacks: boolean): void {
+  noteListing(holderId: string, listed: ReadonlySet<string>, hasStrayPacks: boolean): void {
     const manifest = this.#manifest
     const foundSnapshots = reconcile(this.#requests.ledger, manifest)
     const knowsNothing = !manifest.facts.inUse && manifest.kept().length === 0 && manifest.facts.number === 0
-    if (foundSnapshots || (hasPacks && knowsNothing)) this.#doubt(listed)
+    if (foundSnapshots || (hasStrayPacks && knowsNothing)) this.#doubt(listed)
     const { heard } = manifest.facts
     if (!heard) return
     manifest.amend({ heard: [...new Set([...heard, holderId])] })

@@ -1,5 +1,6 @@
 import { within } from '../../base/clock.js'
 import { codeOf } from '../../base/errors.js'
+import type { BlobRef } from '../../storage/blob.js'
 import type { Neighbour } from '../holder.js'
 import type { DataKeys } from '../keys.js'
 import { emptyListing, enter, readListing, vet } from './listing.js'
@@ -114,7 +115,9 @@ export class Survey {
         const faults = requests.faults
         enter(requests, from, listing, verdicts, isStale)
         this.#listed.add(from.id)
-        this.#exchange.noteListing(from.id, this.#listed, listing.pack.size > 0)
+        const isStray = (blob: BlobRef): boolean =>
+          ledger.get(blob)?.standing === 'stray' && !isStale(blob.id)
+        this.#exchange.noteListing(from.id, this.#listed, [...listing.pack.values()].some(isStray))
         if (requests.faults > faults)
           requests.log.warn(
             { holder: from.name, copies: requests.faults - faults },
