@@ -10,7 +10,7 @@ export interface ManifestUpdate {
 /**
  * One owner's view of one holder: all that `src/backup` knows of the network. Nothing that a holder says is
  * trusted. Failures are KithErrors: those of `Store`, 'unreachable' when the link is down or stalls, and
- * 'unsupported' from a holder of release 1, which has neither reservations nor manifests.
+ * 'unsupported' from a holder of release 1, which has no reservations or manifests and fetches nothing.
  */
 export interface Holder {
   /** Resolves when the copy is synced on the holder's disk. `bytes` must not change until then. */
@@ -21,6 +21,8 @@ export interface Holder {
   list(signal: AbortSignal): AsyncIterable<BlobInfo>
   release(blobs: readonly BlobRef[], signal: AbortSignal): Promise<void>
   revive(blobs: readonly BlobRef[], signal: AbortSignal): Promise<BlobRef[]>
+  /** Has the holder copy a blob from the first of these other holders that gives it. The manifest must vouch for it. */
+  fetch(blob: BlobRef, fromIds: readonly string[], signal: AbortSignal): Promise<void>
   /** Sets room aside for this owner, in place of what it had reserved. `freeBytes` is the most that it could have. */
   reserve(bytes: number, signal: AbortSignal): Promise<{ granted: boolean; freeBytes: number }>
   /** A page of the holder's copy of the manifest, or with no id its head. Undefined when it has none. */

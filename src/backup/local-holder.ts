@@ -8,7 +8,7 @@ type BlobStore = Pick<Store, 'put' | 'read' | 'list' | 'release' | 'revive'> & P
 /** One owner's view of a store on this machine. With no archive, it keeps no manifest. */
 export function localHolder(store: BlobStore, owner: string, archive?: ManifestArchive): Holder {
   const unsupported = (): Promise<never> =>
-    Promise.reject(new KithError('unsupported', 'This store only has blobs.'))
+    Promise.reject(new KithError('unsupported', 'This holder cannot do that.'))
   return {
     async put({ kind, id }, bytes, signal) {
       async function* body(): AsyncGenerator<Uint8Array> {
@@ -31,6 +31,7 @@ export function localHolder(store: BlobStore, owner: string, archive?: ManifestA
     list: () => store.list(owner, { damaged: true }),
     release: (blobs) => store.release(owner, blobs),
     revive: (blobs) => store.revive(owner, blobs),
+    fetch: unsupported,
     reserve: (bytes) => store.reserve?.(owner, bytes) ?? unsupported(),
     async readManifest(pageId) {
       if (!archive) return unsupported()

@@ -171,6 +171,8 @@ export interface Health {
   readonly aboutLatest?: {
     readonly scheduled: boolean
     readonly restorable: boolean
+    /** From the holders that are online. */
+    readonly isInReach: boolean
     readonly problemCount: number
     readonly firstProblem?: PathProblem
     /** Paths that it should have and lacks, each with the newest snapshot that has it. */
@@ -178,6 +180,8 @@ export interface Health {
   }
   /** When the last backup ended, in this life of the machine or an earlier one. */
   readonly lastBackupMs?: number
+  /** When `testRestore` last went well. */
+  readonly testedMs?: number
   /** Bad or missing copies found since the vault was opened. */
   readonly faults: number
   /** These lack data, and those have folders that no holder in reach can show. Both hold `copies` at 0. */
@@ -235,6 +239,8 @@ export interface Vault {
   check(request: { readData?: boolean }, work: Work): Promise<CheckResult>
   /** Verifies a few random chunks on each online holder. `repair` replaces what it finds bad. */
   audit(work: Work): Promise<void>
+  /** Restores a random sample of the latest snapshot's files in memory, and fails if one does not verify. */
+  testRestore(work: Work): Promise<{ files: number; bytes: number }>
   /** Reads one neighbour's copy of the manifest, and learns what it really has. */
   refresh(holderId: string, work: Work): Promise<void>
   /** Copies and releases until the holders match the plan. Cheap, and silent on the network, when they do. */
@@ -248,6 +254,8 @@ export interface Vault {
   /** From memory. */
   backlog(retention: Retention): Backlog
   copiesOf(snapshotId: string): number
+  /** What `Health.copies` would be without this holder. */
+  copiesWithout(holderId: string): number
   /** The kept snapshots that can be restored now, and could not without this holder. */
   dependentOn(holderId: string): string[]
   close(): Promise<void>

@@ -9,7 +9,7 @@ import { execute } from './execute.js'
 /** Each has a file in `commands`. */
 const HEADINGS: Record<string, string[]> = {
   'Set up:': ['init', 'service', 'daemon', 'config', 'notify', 'completions'],
-  'Circle:': ['invite', 'join', 'remove', 'place'],
+  'Circle:': ['invite', 'join', 'remove', 'leave', 'place'],
   'Back up:': ['add', 'drop', 'backup', 'status', 'ui'],
   'Get files back:': ['key', 'recover', 'snapshots', 'ls', 'diff', 'restore', 'undelete', 'resume'],
   'Upkeep:': ['check', 'forget', 'pin', 'unpin', 'prune', 'purge', 'doctor'],

@@ -1,6 +1,7 @@
 import type { Problems, Snapshot } from '../backup/vault.js'
 import { counted } from '../base/text.js'
 import { formatSize } from '../base/units.js'
+import type { ShortOwner } from '../control/api.js'
 import { type Line, localTime } from './output.js'
 import { table } from './table.js'
 
@@ -44,4 +45,20 @@ export function problemLines({ problems, problemCount }: Problems): string[] {
   const unlisted = problemCount - problems.length
   const lines = problems.map(({ path, reason }) => `${path}: ${reason}`)
   return unlisted > 0 ? [...lines, `… and ${counted(unlisted, 'more problem')}.`] : lines
+}
+
+/** Whom a member's going leaves short. A daemon of release 1 does not say. */
+export function shortLines(short: readonly ShortOwner[] = []): Line[] {
+  return short.map(({ name, copies, replicas, hasRoom }) => {
+    const left =
+      replicas === null
+        ? counted(copies, 'copy', 'copies')
+        : `${copies} of ${counted(replicas, 'copy', 'copies')}`
+    const next = hasRoom
+      ? 'kith makes the rest on other members.'
+      : copies === 0
+        ? 'Its snapshots cannot be restored; a new backup stores the files that it still has.'
+        : 'No other member has room for the rest: add a machine, or raise an `offer`.'
+    return { text: `This leaves ${name} short, with ${left}. ${next}`, style: 'warning' }
+  })
 }

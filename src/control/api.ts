@@ -51,6 +51,26 @@ export interface MachineStatus {
   readonly addresses: readonly string[]
 }
 
+/** How one member's backup stands. A field is null where that is not known, as for a daemon of release 1. */
+export interface MemberStatus {
+  readonly name: string
+  readonly state: 'online' | 'away' | 'lost'
+  /** Null also for a member that only holds. */
+  readonly lastBackup: string | null
+  readonly copies: number | null
+  readonly replicas: number | null
+  readonly safe: boolean | null
+}
+
+/** An owner that a member's going leaves with fewer copies than it asks for. */
+export interface ShortOwner {
+  readonly name: string
+  readonly copies: number
+  readonly replicas: number | null
+  /** The other members have room for the rest, so kith will make them. */
+  readonly hasRoom: boolean
+}
+
 export interface Status {
   readonly name: string
   readonly peerId: string
@@ -61,6 +81,8 @@ export interface Status {
   /** Worth knowing, though the backup is safe. */
   readonly notices: readonly Concern[]
   readonly neighbours: readonly MachineStatus[]
+  /** This machine and its neighbours. */
+  readonly members: readonly MemberStatus[]
   readonly backup: {
     readonly paths: readonly string[]
     readonly replicas: number
@@ -72,6 +94,8 @@ export interface Status {
     readonly latest?: Snapshot
     /** When the schedule runs next. */
     readonly next?: string
+    /** When a sample of files was last restored and verified. */
+    readonly tested?: string
   }
   readonly store: {
     readonly path: string
@@ -129,7 +153,12 @@ export interface Calls {
   invite(request: { validForMs?: number }, work: Work): Promise<{ code: string; expires: string }>
   join(request: { code: string }, work: Work): Promise<{ inviter: string; members: string[] }>
   /** Unless `now` is set, the copies that only that machine has are moved first. */
-  remove(request: { name: string; now?: boolean }, work: Work): Promise<{ removed: string }>
+  remove(
+    request: { name: string; now?: boolean },
+    work: Work,
+  ): Promise<{ removed: string; short: ShortOwner[] }>
+  /** Unless `now` is set, what this machine holds is handed over first. */
+  leave(request: { now?: boolean }, work: Work): Promise<{ freedBytes: number; short: ShortOwner[] }>
   place(request: PlaceRequest, work: Work): Promise<PlaceResult>
   /** `warnings` says why copies are short, or that a command failed. */
   backup(

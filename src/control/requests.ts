@@ -17,6 +17,7 @@ const REQUESTS: { [Name in keyof Handlers]: z.ZodType<Parameters<Handlers[Name]>
   invite: z.strictObject({ validForMs: z.int().positive().optional() }),
   join: z.strictObject({ code: text }),
   remove: z.strictObject({ name: text, now: flag }),
+  leave: z.strictObject({ now: flag }),
   place: z.strictObject({
     algorithm: z.enum(['level', 'congest', 'local']).optional(),
     replicas: z.int().min(1).max(16).optional(),

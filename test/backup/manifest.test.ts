@@ -156,6 +156,7 @@ describe("a holder's archive", () => {
     signHead(
       {
         ...{ owner: OWNER, device: device.id, number, replicas: 2, split: false, sizeBytes: 0 },
+        ...{ copies: 0, unheard: [], spares: [], blobCount: 0, spareCount: 0 },
         ...{ holders: [], spoilt: [], decisions: [], blobs: [], ...fields },
       },
       device,

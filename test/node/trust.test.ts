@@ -1,44 +1,21 @@
 import { randomBytes } from 'node:crypto'
 import { encode } from 'cborg'
 import fc from 'fast-check'
-import { expect, onTestFinished, test } from 'vitest'
+import { expect, test } from 'vitest'
 import { deriveKeys, newRecoveryKey } from '../../src/backup/keys.js'
 import { systemClock } from '../../src/base/clock.js'
 import { silentLog } from '../../src/base/log.js'
-import { Meter } from '../../src/node/blobs/meter.js'
-import { RemoteHolder } from '../../src/node/blobs/remote-holder.js'
 import { BLOB_PROTOCOL } from '../../src/node/blobs/wire.js'
 import { Circle } from '../../src/node/circle/circle.js'
-import { certifyDevice, type Identity, loadIdentity } from '../../src/node/circle/identity.js'
-import { dial } from '../../src/node/network/dial.js'
+import { certifyDevice, loadIdentity } from '../../src/node/circle/identity.js'
 import { askEntry, ENTRY_PROTOCOL } from '../../src/node/network/entry.js'
-import { createHost } from '../../src/node/network/host.js'
 import { LINK_PROTOCOL } from '../../src/node/network/link.js'
 import { Links } from '../../src/node/network/links.js'
-import { type Daemon, Daemons, digests, eventually, filesIn } from '../support/daemons.js'
+import { caller } from '../support/caller.js'
+import { Daemons, digests, eventually, filesIn } from '../support/daemons.js'
 import { blobOf, scratchFolder, work } from '../support/holders.js'
 
 const { signal } = work
-const meter = new Meter(() => undefined, systemClock)
-
-/** A libp2p node with kith's protocols and none of its manners. */
-async function caller(identity: Identity, home: string, target: Daemon) {
-  const host = await createHost({ deviceSeed: identity.deviceSeed, listen: [] })
-  await host.start()
-  onTestFinished(() => host.stop())
-  const circle = new Circle(home, identity)
-  await circle.load()
-  const links = new Links(circle, systemClock, silentLog)
-  const [address, { member }] = [await target.address(), await loadIdentity(target.home)]
-  const connect = () => dial(host, [address], undefined, signal)
-  const holderOver = (connection) => new RemoteHolder(() => connection, { upload: meter, download: meter })
-  const link = async () => {
-    links.closeAll()
-    await eventually(async () => links.greet(member, await connect()))
-    return links.get(member)
-  }
-  return { circle, links, member, connect, holderOver, link }
-}
 
 async function setUp(names: string[]) {
   const lab = new Daemons()

@@ -1,3 +1,4 @@
+import { basename } from 'node:path'
 import { expect } from 'vitest'
 import { type Daemon, Daemons, digests, eventually, filesIn } from './daemons.js'
 
@@ -10,9 +11,11 @@ export async function backedUp(
   names: string[],
   settings = {},
   contents: Record<string, number> = { big: 2_000_000, small: 10 },
+  withoutOffer: string[] = [],
 ) {
   const lab = new Daemons()
   const [owner, ...others] = await lab.circle(names, settings)
+  for (const name of withoutOffer) await lab.named(name).set({ offer: 0 })
   const source = lab.files('source', contents)
   await owner.set({ paths: [source] })
   expect(await owner.call('backup')).toMatchObject({ copies: 2 })
@@ -27,4 +30,15 @@ export function heldWithout(owner: Daemon, gone: Daemon) {
     expect(backup.holders.map(({ name }) => name)).not.toContain(gone.name)
     expect(backup.copies).toBe(2)
   })
+}
+
+/** The ids of a holder's live and sound blobs. */
+export const idsOn = (holder: Daemon) =>
+  blobsOn(holder)
+    .map((path) => basename(path))
+    .filter((name) => name.length === 64)
+    .sort()
+
+export async function memberOf(observer: Daemon, name: string) {
+  return (await observer.call('status')).members.find((member) => member.name === name)
 }

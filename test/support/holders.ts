@@ -93,6 +93,7 @@ export class TestHolder implements Neighbour {
       list: (signal) => reach('list').list(signal),
       release: async (blobs, signal) => reach(`release ${blobs[0].kind}`).release(blobs, signal),
       revive: async (blobs, signal) => reach(`revive ${blobs[0].kind}`).revive(blobs, signal),
+      fetch: async (...request) => reach('fetch').fetch(...request),
       reserve: async (bytes, signal) => reach('reserve').reserve(bytes, signal),
       readManifest: async (page, signal) => reach('read manifest').readManifest(page, signal),
       writeManifest: async (update, signal) => reach('write manifest').writeManifest(update, signal),

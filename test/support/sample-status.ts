@@ -19,6 +19,25 @@ export function sampleStatus(changes: Partial<Status> = {}): Status {
       holds,
       addresses: [],
     })),
+    members: [
+      {
+        name: 'desk',
+        state: 'online',
+        lastBackup: '2027-01-11T10:00:00Z',
+        copies: 2,
+        replicas: 2,
+        safe: true,
+      },
+      {
+        name: 'laptop',
+        state: 'lost',
+        lastBackup: '2027-01-02T10:00:00Z',
+        copies: 1,
+        replicas: 2,
+        safe: false,
+      },
+      { name: 'nas', state: 'online', lastBackup: null, copies: 0, replicas: 2, safe: true },
+    ],
     backup: {
       paths: ['/data'],
       replicas: 2,

@@ -15,6 +15,7 @@ export function neighbour(
     awayMs: 0,
     isPlanned: true,
     epoch: 1,
+    ahead: [],
     report: { offered: 100 * MB, used: 10 * MB, released: 0, holds: [[SELF, 10 * MB]], ...report },
     ...changes,
   }
@@ -44,6 +45,7 @@ export function stateWith(
     refusals: [],
     hasTwin: false,
     store: { offeredBytes: 100 * MB, usedBytes: 0, releasedBytes: 0, owners: new Map(), ...store },
+    ownReport: { offered: 100 * MB, used: 0, holds: [] },
     health: {
       copies: 2,
       scarcestOn: [['nas', 'pi']],

@@ -31,8 +31,10 @@ export interface Signatory {
 }
 
 /** What a manifest says besides the owner's decisions. */
-export interface Contents extends Pick<HeadFields, 'replicas' | 'split' | 'holders' | 'sizeBytes'> {
+export interface Contents
+  extends Pick<HeadFields, 'replicas' | 'split' | 'holders' | 'sizeBytes' | 'copies'> {
   readonly blobs: readonly BlobInfo[]
+  readonly spares: readonly BlobInfo[]
 }
 
 export interface Edition {
@@ -47,8 +49,12 @@ export class ManifestExchange {
   readonly #signatory: Signatory
   readonly #decisionPager = new Pager<Decision>(writeDecision)
   readonly #blobPager = new Pager<BlobInfo>(writeBlob)
+  readonly #sparePager = new Pager<BlobInfo>(writeBlob)
   /** What each neighbour had when it was last asked. Its decisions are in the owner's manifest. */
-  readonly #theirs = new Map<string, Pick<Head, 'id' | 'decisions' | 'blobs'> | 'none' | 'unsupported'>()
+  readonly #theirs = new Map<
+    string,
+    Pick<Head, 'id' | 'decisions' | 'blobs' | 'spares'> | 'none' | 'unsupported'
+  >()
 
   constructor(requests: HolderRequests, manifest: Manifest, signatory: Signatory) {
     this.#requests = requests
@@ -79,7 +85,7 @@ export class ManifestExchange {
       }
       reconcile(this.#requests.ledger, this.#manifest)
     }
-    this.#theirs.set(from.id, { id, decisions: head?.decisions ?? [], blobs: [] })
+    this.#theirs.set(from.id, { id, decisions: head?.decisions ?? [], blobs: [], spares: [] })
   }
 
   /** After a neighbour's listing is in the ledger. */
@@ -107,11 +113,12 @@ export class ManifestExchange {
   }
 
   /** Signs a manifest, under a new number if it says anything new. */
-  sign({ blobs, ...contents }: Contents): Edition {
+  sign({ blobs, spares, ...contents }: Contents): Edition {
     const manifest = this.#manifest
     const { owner, device } = this.#signatory
     const decisionPages = this.#decisionPager.pages(manifest.decisions())
     const blobPages = this.#blobPager.pages(blobs)
+    const sparePages = this.#sparePager.pages(spares)
     const { number, digest, lastBackupMs, spoilt } = manifest.facts
     const fields = {
       ...contents,
@@ -122,12 +129,16 @@ export class ManifestExchange {
       spoilt,
       decisions: decisionPages.map(({ id }) => id),
       blobs: blobPages.map(({ id }) => id),
+      spares: sparePages.map(({ id }) => id),
+      blobCount: blobs.length,
+      spareCount: spares.length,
+      unheard: this.unheard().map(({ id }) => id),
     }
     if (digestOf(fields) !== digest) {
       fields.number = Math.min(number + 1, MAX_COUNTER)
       manifest.amend({ number: fields.number, digest: digestOf(fields) })
     }
-    const pages = new Map([...decisionPages, ...blobPages].map((page) => [page.id, page]))
+    const pages = new Map([...decisionPages, ...blobPages, ...sparePages].map((page) => [page.id, page]))
     return { head: signHead(fields, device), pages }
   }
 
@@ -135,9 +146,11 @@ export class ManifestExchange {
     const theirs = this.#theirs.get(to.id)
     const old = typeof theirs === 'object' ? theirs : undefined
     if (!this.isBehind(to.id, head.id)) return
-    const had = new Set(old && [...old.decisions, ...old.blobs])
+    const had = new Set(old && [...old.decisions, ...old.blobs, ...old.spares])
     const isHolder = head.holders.some(([id]) => id === to.id)
-    const changed = [...head.decisions, ...(isHolder ? head.blobs : [])].filter((id) => !had.has(id))
+    const changed = [...head.decisions, ...(isHolder ? [...head.blobs, ...head.spares] : [])].filter(
+      (id) => !had.has(id),
+    )
     // Where much seems changed, the holder is first asked what it lacks.
     let next = changed.length <= PAGES_AT_ONCE ? changed : []
     for (let turns = 0; turns <= 2 + pages.size / PAGES_AT_ONCE; turns++) {
@@ -166,7 +179,7 @@ export class ManifestExchange {
 }
 
 function digestOf(head: HeadFields): string {
-  const { device, replicas, split, holders, sizeBytes, lastBackupMs, spoilt, decisions, blobs } = head
-  const said = [device, replicas, split, holders, sizeBytes, lastBackupMs, spoilt, decisions, blobs]
-  return blobId(Buffer.from(JSON.stringify(said)))
+  const { device, replicas, split, holders, sizeBytes, copies, unheard, lastBackupMs, spoilt } = head
+  const said = [device, replicas, split, holders, sizeBytes, copies, unheard, lastBackupMs, spoilt]
+  return blobId(Buffer.from(JSON.stringify([said, head.decisions, head.blobs, head.spares])))
 }

@@ -4,7 +4,7 @@ import { codeOf, KithError, messageOf } from '../../base/errors.js'
 import type { Log } from '../../base/log.js'
 import type { BlobInfo, BlobRef } from '../../storage/blob.js'
 import type { Neighbour, Neighbourhood } from '../holder.js'
-import { isGenuine, type Ledger } from './ledger.js'
+import { type Entry, isGenuine, type Ledger } from './ledger.js'
 
 const REST_MS = 30_000
 const WRITE_REFUSALS = ['no-space', 'store-read-only', 'store-failing']
@@ -108,6 +108,24 @@ export class HolderRequests {
     this.ledger.note({ kind, id, sizeBytes: bytes.length }, to.id, 'live')
     // Until now the size may have been only a holder's word.
     this.ledger.amend({ kind, id }, { sizeBytes: bytes.length })
+    return true
+  }
+
+  /** As `put`, from the other online holders that have the blob. A failure only means that it must be sent. */
+  async fetch(to: Neighbour, entry: Entry, signal: AbortSignal): Promise<boolean> {
+    const sources = this.online().filter(({ id }) => entry.on[id] === 'live')
+    try {
+      await to.holder.fetch(
+        { kind: entry.kind, id: entry.id },
+        sources.map(({ id }) => id),
+        signal,
+      )
+    } catch {
+      signal.throwIfAborted()
+      return false
+    }
+    this.sentBytes.set(to.id, (this.sentBytes.get(to.id) ?? 0) + entry.sizeBytes)
+    this.ledger.note(entry, to.id, 'live')
     return true
   }
 

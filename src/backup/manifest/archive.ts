@@ -1,12 +1,14 @@
+import { EventEmitter } from 'node:events'
 import { readdir, readFile, rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import { KithError } from '../../base/errors.js'
 import { Turns } from '../../base/turns.js'
-import { isId } from '../../storage/blob.js'
+import { type BlobInfo, type BlobRef, isId } from '../../storage/blob.js'
 import { makeFolder, writeAtomic } from '../../storage/durable.js'
 import { blobId } from '../format/seal.js'
 import type { ManifestUpdate } from '../holder.js'
-import { type Head, readHead } from './format.js'
+import { type Head, readBlobs, readHead } from './format.js'
+import { pageNumberOf } from './pages.js'
 
 const HEAD = 'head'
 
@@ -20,14 +22,15 @@ export interface ArchiveOptions {
 
 /**
  * The manifests that a member keeps for the others, one folder each. It needs no key, and a manifest is only ever
- * replaced by a later one. Only a member that is named as a holder keeps the pages of blobs.
+ * replaced by a later one. A member that is not named as a holder gets the pages of blobs only when it asks for them.
  */
-export class ManifestArchive {
+export class ManifestArchive extends EventEmitter<{ change: [owner: string] }> {
   readonly #options: ArchiveOptions
   readonly #heads = new Map<string, Head>()
   readonly #turns = new Turns()
 
   private constructor(options: ArchiveOptions) {
+    super()
     this.#options = options
   }
 
@@ -44,6 +47,53 @@ export class ManifestArchive {
 
   head(owner: string): Head | undefined {
     return this.#heads.get(owner)
+  }
+
+  heads(): Head[] {
+    return [...this.#heads.values()]
+  }
+
+  /** Whether a head of this device and number would replace the one that is kept. */
+  isLater({ owner, device, number }: Pick<Head, 'owner' | 'device' | 'number'>): boolean {
+    const { rankOf } = this.#options
+    const [old, rank] = [this.head(owner), rankOf(owner, device)]
+    if (rank === undefined || !old) return rank !== undefined
+    return old.device === device ? number > old.number : rank > (rankOf(owner, old.device) ?? -1)
+  }
+
+  /** Takes over the manifest that another member keeps, if that is a later one. `read` asks that member. */
+  async follow(owner: string, read: (pageId?: string) => Promise<Uint8Array | undefined>): Promise<void> {
+    const bytes = await read()
+    const head = bytes && readHead(bytes)
+    if (head?.owner !== owner || !this.isLater(head)) return
+    // The owner has yet to read this member's copy, which may have decisions that it does not know of.
+    if (this.head(owner) && head.unheard.includes(this.#options.self)) return
+    const update = { head: head.bytes, replaces: this.head(owner)?.id }
+    const missing = await this.update(owner, { ...update, pages: [] })
+    if (missing.length === 0) return
+    await this.#fetchPages(owner, missing, read)
+    await this.update(owner, { ...update, pages: [] })
+  }
+
+  /** The blobs that a manifest vouches for, and then its spares. Pages that are not here are asked for with `read`. */
+  async blobsOf(head: Head, read: (pageId: string) => Promise<Uint8Array | undefined>): Promise<BlobInfo[]> {
+    const blobs: BlobInfo[] = []
+    for (const id of [...head.blobs, ...head.spares]) {
+      const page = (await this.page(head.owner, id)) ?? (await this.#fetchPages(head.owner, [id], read))
+      blobs.push(...readBlobs(page))
+    }
+    return blobs
+  }
+
+  /** The blob with its size, if the owner's manifest vouches for it. */
+  async vouched(owner: string, { kind, id }: BlobRef): Promise<BlobInfo | undefined> {
+    const { blobs = [], spares = [] } = this.head(owner) ?? {}
+    for (const pages of [blobs, spares]) {
+      const page = await this.page(owner, pages[pageNumberOf(id, pages.length)])
+      const found = page && readBlobs(page).find((blob) => blob.id === id && blob.kind === kind)
+      if (found) return found
+    }
+    return undefined
   }
 
   /** A damaged page is deleted, so that the next update asks for it. */
@@ -70,9 +120,10 @@ export class ManifestArchive {
       if (missing.length === 0 && head.id !== this.head(owner)?.id) {
         await writeAtomic(join(folder, HEAD), bytes)
         this.#heads.set(owner, head)
+        this.emit('change', owner)
       }
       const inForce = this.head(owner)
-      for (const name of [HEAD, ...wanted, ...(inForce ? this.#pagesOf(inForce) : [])]) present.delete(name)
+      for (const name of [HEAD, ...wanted, ...(inForce ? allPagesOf(inForce) : [])]) present.delete(name)
       for (const name of present) await rm(join(folder, name), { force: true })
       return missing
     })
@@ -85,8 +136,25 @@ export class ManifestArchive {
     })
   }
 
-  #pagesOf({ decisions, blobs, holders }: Head): readonly string[] {
-    return holders.some(([id]) => id === this.#options.self) ? [...decisions, ...blobs] : decisions
+  /** Returns the last of them. */
+  async #fetchPages(
+    owner: string,
+    ids: readonly string[],
+    read: (pageId: string) => Promise<Uint8Array | undefined>,
+  ): Promise<Uint8Array> {
+    let last: Uint8Array = new Uint8Array()
+    for (const id of ids) {
+      const page = await read(id)
+      if (!page || blobId(page) !== id)
+        throw new KithError('missing-page', 'No member in reach has all of that manifest.')
+      await this.#turns.take(() => writeAtomic(join(this.#options.folder, owner, id), page))
+      last = page
+    }
+    return last
+  }
+
+  #pagesOf(head: Head): readonly string[] {
+    return head.holders.some(([id]) => id === this.#options.self) ? allPagesOf(head) : head.decisions
   }
 
   #vetted(owner: string, bytes: Uint8Array, replaces: string | undefined): Head {
@@ -97,12 +165,14 @@ export class ManifestArchive {
       throw new KithError('bad-manifest', 'Its owner did not sign that manifest.')
     const old = this.head(owner)
     if (!old || old.id === head.id) return head
-    const isLater =
-      old.device === head.device ? head.number > old.number : rank > (rankOf(owner, old.device) ?? -1)
     // The sender must have seen what it replaces, or decisions that only the old one records would be lost.
-    if (isLater && replaces === old.id) return head
+    if (this.isLater(head) && replaces === old.id) return head
     throw new KithError('stale-manifest', 'The holder has another manifest than the one that this replaces.')
   }
+}
+
+function allPagesOf({ decisions, blobs, spares }: Head): string[] {
+  return [...decisions, ...blobs, ...spares]
 }
 
 function namesIn(folder: string): Promise<string[]> {

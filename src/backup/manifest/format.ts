@@ -7,6 +7,8 @@ import { blobId } from '../format/seal.js'
 
 export const MAX_PAGES = 4096
 export const MAX_PAGE_BYTES = 2 ** 16
+/** Of blobs in a manifest, and again of spares. More would overfill its pages. */
+export const MAX_ITEMS = 2 ** 22
 export const MAX_HEAD_BYTES = 2 ** 20
 export const MAX_SPOILT_PACKS = 1000
 /** Counters stop here, so that a forged one cannot push the next out of range. */
@@ -38,14 +40,21 @@ const headSchema = z.object({
   split: z.boolean(),
   /** The members that should have copies or do, each with its planned share in bytes. */
   holders: z.array(z.tuple([z.string().max(64), count])).max(1000),
-  /** Of one copy. */
+  /** Of one copy, and how many there were by the owner's count. */
   sizeBytes: count,
+  copies: count,
+  /** The members whose copy of the manifest the owner has yet to read, since another life of it was at work. */
+  unheard: z.array(z.string().max(64)).max(1000),
   lastBackupMs: timeMs.optional(),
   /** Packs that were damaged before they were sent, with the offsets of the blocks that do not open. */
   spoilt: z.array(z.tuple([id, z.array(count).max(1024)])).max(MAX_SPOILT_PACKS),
   /** The ids of the pages of decisions, and of the pages of the blobs that kept snapshots need. */
   decisions: z.array(id).max(MAX_PAGES),
   blobs: z.array(id).max(MAX_PAGES),
+  /** Pages of further packs with the same chunks, which are of use only when one of those blobs is lost. */
+  spares: z.array(id).max(MAX_PAGES),
+  blobCount: count.max(MAX_ITEMS),
+  spareCount: count.max(MAX_ITEMS),
 })
 
 export type HeadFields = z.infer<typeof headSchema>

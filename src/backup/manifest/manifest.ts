@@ -20,6 +20,8 @@ const FACTS = z.object({
   number: z.number(),
   digest: z.string(),
   lastBackupMs: z.number().optional(),
+  /** When a sample of files last came back whole. */
+  testedMs: z.number().optional(),
   spoilt: z.array(z.tuple([z.string(), z.array(z.number())])),
   /** The holders that manifests of another life have named. */
   formerHolders: z.array(z.string()),

@@ -9,6 +9,10 @@ export interface Page {
   readonly bytes: Uint8Array
 }
 
+export function pageNumberOf(id: string, pageCount: number): number {
+  return Math.floor((Number.parseInt(id.slice(0, 3), 16) * pageCount) / MAX_PAGES)
+}
+
 /**
  * Lays items out in pages by the first bits of their ids, so that a change to one item changes one page. It remembers
  * the pages of its last call, and encodes only those whose items differ.
@@ -26,14 +30,13 @@ export class Pager<Item extends { readonly id: string }> {
     let count = 1
     while (count * ITEMS_EACH < items.length && count < MAX_PAGES) count *= 2
     const buckets = Array.from({ length: count }, (): Item[] => [])
-    for (const item of items)
-      buckets[Math.floor((Number.parseInt(item.id.slice(0, 3), 16) * count) / MAX_PAGES)].push(item)
+    for (const item of items) buckets[pageNumberOf(item.id, count)].push(item)
     this.#last = buckets.map((bucket, at) => {
       const last = this.#last[at]
       const isSame = last?.items.length === bucket.length && bucket.every((item, i) => item === last.items[i])
       return isSame ? last : { items: bucket, page: this.#encode(bucket) }
     })
-    return this.#last.flatMap(({ items: some, page }) => (some.length > 0 ? [page] : []))
+    return items.length === 0 ? [] : this.#last.map(({ page }) => page)
   }
 
   #encode(items: readonly Item[]): Page {

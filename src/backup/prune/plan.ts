@@ -1,7 +1,7 @@
+import { Bits } from '../../base/bits.js'
 import { KithError } from '../../base/errors.js'
 import type { VaultContext } from '../context.js'
 import type { PackTable } from '../format/pack.js'
-import { Bits } from '../safety/bits.js'
 import type { Walk } from '../safety/walk.js'
 
 /** Rewriting a pack costs traffic, and space until the old one expires, so this much waste is left alone. */

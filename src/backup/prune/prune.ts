@@ -16,13 +16,20 @@ import type { PruneResult } from '../vault.js'
 import { planPrune } from './plan.js'
 import { affordable, idleIndexes, reindex, repack } from './repack.js'
 
+interface PruneOptions {
+  readonly dryRun: boolean
+  readonly isRestoring: () => boolean
+  /** Publishes the manifest, so that the holders look after the new packs and no longer the old ones. */
+  readonly tellHolders: (signal: AbortSignal) => Promise<void>
+}
+
 /**
  * It must not overlap a backup, a repair or an undelete. Undefined when a restore was running as it came to
  * release: nothing is released then, and a later prune takes up what this one wrote.
  */
 export async function prune(
   context: VaultContext,
-  { dryRun, isRestoring }: { dryRun: boolean; isRestoring: () => boolean },
+  { dryRun, isRestoring, tellHolders }: PruneOptions,
   work: Work,
 ): Promise<PruneResult | undefined> {
   const { ledger, manifest, safety } = context
@@ -66,6 +73,7 @@ export async function prune(
   await ledger.save()
   await safety.save()
   await absorb(context, signal)
+  await tellHolders(signal)
   await releaseDiscarded(context, listed, signal)
   const freedBytes = Math.max(0, sizeOf([...doomed]) - writtenBytes)
   return { freedBytes, repackedBytes: writtenBytes, releasedBlobs: doomed.size }

@@ -21,7 +21,13 @@ export class Copier {
   /** Blobs with only damaged copies, and the copies that they had when mending them failed. */
   readonly #hopeless = new Map<string, string>()
 
-  constructor(context: VaultContext) {
+  readonly #tellHolders: (signal: AbortSignal) => Promise<void>
+  /** The holders that have failed to fetch from another in the present run. */
+  readonly #mustBeSent = new Set<string>()
+
+  /** `tellHolders` publishes the manifest, without which no holder fetches from another. */
+  constructor(context: VaultContext, tellHolders: (signal: AbortSignal) => Promise<void>) {
+    this.#tellHolders = tellHolders
     this.#context = context
   }
 
@@ -30,6 +36,7 @@ export class Copier {
     const { replicas, reservations, safety } = context
     const failed: Failed = new Map()
     let copiedBytes = 0
+    this.#mustBeSent.clear()
     try {
       // In a split backup, what one holder refuses may go to another, so each new refusal calls for a new round.
       for (;;) {
@@ -41,6 +48,7 @@ export class Copier {
           (sum, gap) => sum + gap.entry.sizeBytes * gap.holders.length,
           copiedBytes,
         )
+        if (gaps.some(({ entry }) => entry.kind === 'pack')) await this.#tellHolders(signal)
         for (const kind of BLOB_KINDS) {
           const ofKind = withoutEarlySnapshots(
             context,
@@ -109,18 +117,26 @@ export class Copier {
   }
 
   async #copy({ entry, holders }: Gap, failed: Failed, signal: AbortSignal): Promise<number> {
-    const { requests } = this.#context
+    const { requests, replicas } = this.#context
     const mayTake = ({ id }: Neighbour): boolean => {
       if (entry.discarded || entry.on[id] === 'live' || failed.get(id) === 'silent') return false
       // A full holder can still take what replaces a damaged copy, and perhaps what is small.
       return !failed.has(id) || entry.kind !== 'pack' || entry.on[id] === 'bad'
     }
-    const bytes = holders.some(mayTake) ? await this.#fetch(entry, signal) : undefined
-    if (!bytes) return 0
+    let sentBytes = 0
+    // From one holder to another, the bytes do not cross the owner's link at all.
+    const isPlain =
+      entry.kind === 'pack' && replicas.isInReach(entry) && !Object.values(entry.on).includes('bad')
+    for (const holder of isPlain ? holders : []) {
+      if (!mayTake(holder) || this.#mustBeSent.has(holder.id)) continue
+      if (await requests.fetch(holder, entry, signal)) sentBytes += entry.sizeBytes
+      else this.#mustBeSent.add(holder.id)
+    }
+    const bytes = holders.some(mayTake) ? await this.#load(entry, signal) : undefined
+    if (!bytes) return sentBytes
     // A copy is also called bad when a block of it does not open, and that may be so of every copy.
     if (entry.kind === 'pack' && Object.values(entry.on).includes('bad'))
       await findSpoiltBlocks(this.#context, entry.id, bytes)
-    let sentBytes = 0
     await sideBySide(holders.filter(mayTake), async (holder) => {
       if (await requests.put(holder, entry, bytes, signal)) sentBytes += bytes.length
       else failed.set(holder.id, requests.isSilent(holder.id) ? 'silent' : 'full')
@@ -128,7 +144,7 @@ export class Copier {
     return sentBytes
   }
 
-  async #fetch(entry: Entry, signal: AbortSignal): Promise<Uint8Array | undefined> {
+  async #load(entry: Entry, signal: AbortSignal): Promise<Uint8Array | undefined> {
     const { replicas, repository, requests } = this.#context
     const { cutOffs } = requests
     const cached = entry.kind === 'snapshot' ? repository.snapshotBlob(entry.id) : undefined

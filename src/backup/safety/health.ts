@@ -3,7 +3,7 @@ import { type StoredSnapshot, summarize } from '../format/snapshot.js'
 import { type Holders, kept } from '../holders/holders.js'
 import type { Repository } from '../repository/repository.js'
 import type { Health, Unrestorable } from '../vault.js'
-import { holdersOfGroup } from './model.js'
+import { assess, holdersOfGroup, type Whereabouts } from './model.js'
 import type { Safety } from './safety.js'
 
 type Parts = Holders & { readonly repository: Repository; readonly safety: Safety }
@@ -45,6 +45,8 @@ export function healthOf(parts: Parts): Health {
   }
   const snapshots = repository.snapshots().filter(({ id }) => standings.has(id))
   const latest = snapshots.at(-1)
+  const online = requests.online().map(({ id }) => id)
+  const inReach: Whereabouts = (blob) => safety.whereabouts(blob).filter((id) => online.includes(id))
   return {
     copies: mayLose + 1,
     scarcestOn: [...new Map(weakest.map((holders) => [holders.join(), holders])).values()],
@@ -59,11 +61,13 @@ export function healthOf(parts: Parts): Health {
     aboutLatest: latest && {
       scheduled: latest.scheduled ?? false,
       restorable: (standings.get(latest.id)?.mayLose ?? -1) >= 0,
+      isInReach: (assess(safety.needs, [latest.id], inReach).get(latest.id)?.mayLose ?? -1) >= 0,
       problemCount: latest.problems,
       firstProblem: latest.firstProblem,
       absent: absentFrom(latest, snapshots),
     },
     lastBackupMs: manifest.facts.lastBackupMs ?? latest?.endMs,
+    testedMs: manifest.facts.testedMs,
     faults: requests.faults,
     broken: unrestorable(true),
     unread: unrestorable(false),

@@ -1,5 +1,5 @@
+import { Bits } from '../../base/bits.js'
 import type { BlobRef } from '../../storage/blob.js'
-import { Bits } from './bits.js'
 import type { Group, Needs } from './needs.js'
 
 /** The holders whose copies of a blob count. */

@@ -1,5 +1,5 @@
+import { Bits } from '../../base/bits.js'
 import { ByteReader, ByteWriter } from '../format/bytes.js'
-import { Bits } from './bits.js'
 
 /** The packs that have some chunk, any one of which will do. Most groups are of one, and a lost chunk's is empty. */
 export type Group = readonly string[]

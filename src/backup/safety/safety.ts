@@ -14,7 +14,9 @@ export interface View {
   readonly standings: ReadonlyMap<string, Standing>
   /** The blobs of one copy. Until every snapshot has been read, any pack may be needed, and all are named. */
   readonly blobs: readonly Entry[]
-  /** The ids of those packs, and of the others that could stand in for one. */
+  /** The other packs that could stand in for one of those. */
+  readonly spares: readonly Entry[]
+  /** The ids of the packs of both kinds. */
   readonly usefulPacks: ReadonlySet<string>
 }
 
@@ -66,11 +68,13 @@ export class Safety {
     const cover = coverOf(groups, this.whereabouts)
     const needed = knowsAll ? [...cover].flatMap((id) => this.#ownPack(id)) : packs
     const records = ids.length > 0 ? [...kept(this.#parts, 'index'), ...kept(this.#parts, 'snapshot')] : []
+    const usefulPacks = new Set([...groups.flat(), ...needed.map(({ id }) => id)])
     this.#view = {
       key,
       standings: assess(this.needs, ids, this.whereabouts),
       blobs: [...needed, ...records],
-      usefulPacks: new Set([...groups.flat(), ...needed.map(({ id }) => id)]),
+      spares: knowsAll ? [...usefulPacks].flatMap((id) => (cover.has(id) ? [] : this.#ownPack(id))) : [],
+      usefulPacks,
     }
     return this.#view
   }
@@ -78,6 +82,10 @@ export class Safety {
   /** The model's answers if the holders in `whereabouts` were all that there is. */
   supposing(whereabouts: Whereabouts): Map<string, Standing> {
     return assess(this.needs, this.keptIds(), whereabouts)
+  }
+
+  without(holderId: string): Map<string, Standing> {
+    return this.supposing((blob) => this.whereabouts(blob).filter((id) => id !== holderId))
   }
 
   /** A backup knows what its snapshot needs, so that takes no walk. */

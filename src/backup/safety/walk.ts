@@ -1,9 +1,9 @@
+import { Bits } from '../../base/bits.js'
 import { decodePieces } from '../format/content.js'
 import { rootOf, type StoredSnapshot } from '../format/snapshot.js'
 import { decodeEntries, typeOf } from '../format/tree.js'
 import { ChunkReader } from '../repository/chunk-reader.js'
 import type { Repository } from '../repository/repository.js'
-import { Bits } from './bits.js'
 import { Needs } from './needs.js'
 
 /** A folder whose whole tree needs no more groups than this is kept as one list of them. */

@@ -1,5 +1,5 @@
 import { join } from 'node:path'
-import { type Clock, within } from '../../base/clock.js'
+import type { Clock } from '../../base/clock.js'
 import type { Log } from '../../base/log.js'
 import { Running } from '../../base/running.js'
 import { Turns } from '../../base/turns.js'
@@ -9,6 +9,7 @@ import { list } from '../browse/list.js'
 import { readFile } from '../browse/read-file.js'
 import { audit } from '../check/audit.js'
 import { mend, readCopies } from '../check/check.js'
+import { testRestore } from '../check/test-restore.js'
 import type { VaultContext } from '../context.js'
 import { summarize } from '../format/snapshot.js'
 import { forget, pin } from '../history/forget.js'
@@ -73,9 +74,10 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
   const context = await openContext(options)
   const { requests, replicas, survey, repository, manifest, safety } = context
   const health = healthReader(context)
-  const copier = new Copier(context)
-  const publisher = new Publisher(context, health)
   const calls = new Running()
+  const publisher = new Publisher(context, health, calls)
+  const tellHolders = (signal: AbortSignal): Promise<void> => publisher.tellHolders(signal)
+  const copier = new Copier(context, tellHolders)
   const restores = new Running()
   // Whoever needs two of these takes `moving` first. A snapshot can therefore be made during a long repair.
   const moving = new Turns()
@@ -102,14 +104,6 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
 
   async function assessIfFree(signal: AbortSignal): Promise<void> {
     if (moving.isIdle) await moving.take(() => safety.resolve(signal), signal)
-  }
-
-  /** A command returns once the holders know what it decided. One that is slow or fails is told later. */
-  async function tellHolders(signal: AbortSignal): Promise<void> {
-    const holders = new Set(presentHolders(context).map(({ id }) => id))
-    const due = publisher.behind().filter(({ id }) => holders.has(id) && !requests.isSilent(id))
-    const telling = due.map((holder) => calls.run({ signal }, (own) => publisher.publish(holder, own.signal)))
-    await within(clock, SHORT_WAIT_MS, Promise.allSettled(telling), signal)
   }
 
   async function backUp(request: BackupRequest, work: Work): Promise<BackupResult> {
@@ -155,7 +149,7 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
         await restores.ended(work.signal)
       }
       const result = await inTurn([moving, writing], work, (own) =>
-        prune(context, { dryRun, isRestoring: () => !restores.isIdle }, own),
+        prune(context, { dryRun, tellHolders, isRestoring: () => !restores.isIdle }, own),
       )
       if (result) return result
     }
@@ -228,6 +222,7 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
       return inTurn([moving], work, (own) => mend(context, copier, reading, own))
     },
     audit: (work) => calls.run(work, ({ signal }) => audit(context, signal)),
+    testRestore: (work) => restores.run(work, (own) => testRestore(context, own)),
     refresh: (holderId, work) =>
       calls.run(work, async ({ signal }) => {
         const asked = requests.online().filter(({ id }) => id === holderId)
@@ -251,8 +246,10 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
     health,
     copiesOf,
     backlog: backlogReader(context, copier, publisher),
+    copiesWithout: (holderId) =>
+      Math.min(...new Set([...safety.without(holderId).values()].map(({ mayLose }) => mayLose + 1))),
     dependentOn(holderId) {
-      const without = safety.supposing((blob) => safety.whereabouts(blob).filter((id) => id !== holderId))
+      const without = safety.without(holderId)
       const now = [...safety.view().standings]
       return now.flatMap(([id, { mayLose }]) => (mayLose >= 0 && without.get(id)?.mayLose === -1 ? [id] : []))
     },

@@ -1,5 +1,6 @@
 import { callDaemon } from '../../control/client.js'
 import type { CommandSpec } from '../command.js'
+import { shortLines } from '../reports.js'
 
 export const command: CommandSpec<{ now?: boolean }> = {
   summary: 'take a machine out of the circle',
@@ -9,6 +10,7 @@ export const command: CommandSpec<{ now?: boolean }> = {
   declare: (command) => command.argument('<name>').option('--now', 'do not wait for any copy to be moved'),
   async run({ home, work }, { now }, [name]) {
     const result = await callDaemon(home, 'remove', { name, now }, work())
-    return { json: result, lines: [`Removed ${result.removed} from the circle. No backup was deleted.`] }
+    const done = `Removed ${result.removed} from the circle. No backup was deleted.`
+    return { json: result, lines: [done, ...shortLines(result.short)] }
   },
 }

@@ -1,6 +1,6 @@
 import { counted } from '../../base/text.js'
 import { formatDuration, formatSize } from '../../base/units.js'
-import type { MachineStatus, Status } from '../../control/api.js'
+import type { MachineStatus, MemberStatus, Status } from '../../control/api.js'
 import { callDaemon } from '../../control/client.js'
 import type { CommandSpec } from '../command.js'
 import { type Line, localTime } from '../output.js'
@@ -41,6 +41,7 @@ function facts({ name, backup, store, activity }: Status): string[] {
     ['Backs up', backup.paths.length > 0 ? [...backup.paths] : ['nothing yet']],
     ['Copies', [`${backup.copies} of ${backup.replicas}, ${formatSize(backup.size)} each`]],
     ['Snapshots', [latest && `${backup.snapshots}, the latest at ${localTime(latest.time)}`]],
+    ['Test restore', [backup.tested && `passed at ${localTime(backup.tested)}`]],
     ['Next backup', [next && localTime(next)]],
     [
       'Store',
@@ -53,7 +54,7 @@ function facts({ name, backup, store, activity }: Status): string[] {
   )
 }
 
-function neighbours({ neighbours, backup, store }: Status): Line[] {
+function neighbours({ neighbours, members = [], backup, store }: Status): Line[] {
   if (neighbours.length === 0) return []
   const share = (shares: Status['store']['holds'], name: string): string => {
     const bytes = shares.find((entry) => entry.name === name)?.bytes
@@ -62,6 +63,7 @@ function neighbours({ neighbours, backup, store }: Status): Line[] {
   const rows = neighbours.map((machine) => [
     machine.name,
     stateOf(machine),
+    ...backupOf(members.find(({ name }) => name === machine.name)),
     share(backup.holders, machine.name),
     share(store.holds, machine.name),
     machine.offered === undefined
@@ -71,11 +73,20 @@ function neighbours({ neighbours, backup, store }: Status): Line[] {
   const columns = [
     'Neighbour',
     'State',
+    'Its backup',
+    'Last',
+    { right: 'Copies' },
     { right: 'Holds for you' },
     { right: 'You hold' },
     { right: 'Its store' },
   ]
   return ['', ...table(columns, rows)]
+}
+
+function backupOf(member: MemberStatus | undefined): string[] {
+  const { safe = null, lastBackup, copies, replicas } = member ?? {}
+  const verdict = safe === null ? '?' : !safe ? 'not safe' : lastBackup ? 'safe' : 'only holds'
+  return lastBackup ? [verdict, ago(lastBackup), `${copies} of ${replicas}`] : [verdict, '-', '-']
 }
 
 function stateOf({ state, lastSeen }: MachineStatus): string {

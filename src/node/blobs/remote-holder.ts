@@ -3,12 +3,14 @@ import type { Holder, ManifestUpdate } from '../../backup/holder.js'
 import { KithError } from '../../base/errors.js'
 import type { BlobInfo, BlobRef, ByteRange } from '../../storage/blob.js'
 import { type Channel, nonsense, unreachable } from '../network/channel.js'
+import type { PeerHolder } from '../network/peers.js'
 import { expect, receiveBody, sendBody } from './body.js'
 import type { Meters } from './meter.js'
 import { type Lease, StreamPool } from './stream-pool.js'
 import {
   BATCH,
   doneSchema,
+  fetchedSchema,
   lengthSchema,
   manifestPartSchema,
   missingPagesSchema,
@@ -20,10 +22,13 @@ import {
 
 const FIRST_REQUESTS: readonly Request['type'][] = ['put', 'get', 'list', 'release', 'revive']
 
+/** An hour at the holder's pace of one in 30 seconds. */
+const MAX_FETCH_WAITS = 120
+
 const pools = new WeakMap<Connection, StreamPool>()
 
 /** The owner's side of the blob protocol. It outlives any one connection. */
-export class RemoteHolder implements Holder {
+export class RemoteHolder implements PeerHolder {
   readonly #connection: () => Connection | undefined
   readonly #meters: Meters
 
@@ -41,7 +46,22 @@ export class RemoteHolder implements Holder {
 
   get(blob: BlobRef, range: ByteRange | undefined, signal: AbortSignal): Promise<Uint8Array> {
     const part = range && { range: { offset: range.offset, length: range.length } }
-    return this.#ask({ type: 'get', blob: bare(blob), ...part }, signal, async (channel) => {
+    return this.#receive({ type: 'get', blob: bare(blob), ...part }, range, signal)
+  }
+
+  getOf(owner: string, blob: BlobRef, signal: AbortSignal): Promise<Uint8Array> {
+    return this.#receive({ type: 'get-of', owner, blob: bare(blob) }, undefined, signal)
+  }
+
+  fetch(blob: BlobRef, fromIds: readonly string[], signal: AbortSignal): Promise<void> {
+    return this.#ask({ type: 'fetch', blob: bare(blob), from: [...fromIds] }, signal, async (channel) => {
+      for (let waits = 0; !(await expect(channel, fetchedSchema)).done; waits++)
+        if (waits === MAX_FETCH_WAITS) throw unreachable('it took too long to fetch a blob')
+    })
+  }
+
+  #receive(request: Request, range: ByteRange | undefined, signal: AbortSignal): Promise<Uint8Array> {
+    return this.#ask(request, signal, async (channel) => {
       const { length } = await expect(channel, lengthSchema)
       if (range && length > range.length) throw nonsense('more than was asked for')
       const bytes = Buffer.allocUnsafeSlow(length)
@@ -89,8 +109,16 @@ export class RemoteHolder implements Holder {
     return this.#ask({ type: 'reserve', bytes }, signal, (channel) => expect(channel, reservedSchema))
   }
 
-  async readManifest(page: string | undefined, signal: AbortSignal): Promise<Uint8Array | undefined> {
-    const request: Request = { type: 'read-manifest', ...(page && { page }) }
+  readManifest(page: string | undefined, signal: AbortSignal): Promise<Uint8Array | undefined> {
+    return this.readManifestOf(undefined, page, signal)
+  }
+
+  async readManifestOf(
+    owner: string | undefined,
+    page: string | undefined,
+    signal: AbortSignal,
+  ): Promise<Uint8Array | undefined> {
+    const request: Request = { type: 'read-manifest', ...(owner && { owner }), ...(page && { page }) }
     return (await this.#ask(request, signal, (channel) => expect(channel, manifestPartSchema))).bytes
   }
 

@@ -1,11 +1,12 @@
 import type { Stream } from '@libp2p/interface'
-import type { Holder } from '../../backup/holder.js'
+import { systemClock, within } from '../../base/clock.js'
 import { codeOf, KithError, messageOf } from '../../base/errors.js'
 import type { Log } from '../../base/log.js'
 import type { BlobInfo } from '../../storage/blob.js'
 import type { Store } from '../../storage/store.js'
 import { Channel } from '../network/channel.js'
 import type { Network } from '../network/network.js'
+import type { PeerHolder } from '../network/peers.js'
 import { expect, receiveBody, sendBody } from './body.js'
 import type { Meters } from './meter.js'
 import {
@@ -22,10 +23,10 @@ import {
 /** Their messages name a folder of this machine. */
 const LOCAL_FAILURES = ['disk-full', 'disk-read-only']
 
-/** The holder's side. Only a connection that is a link may ask, and only for the blobs of its own member. */
+/** The holder's side. Only a connection that is a link may ask, and it changes only the blobs of its own member. */
 export function serveBlobs(
   { host, links, circle }: Network,
-  { store, holderFor }: { store: Store; holderFor: (owner: string) => Holder },
+  { store, holderFor }: { store: Store; holderFor: (owner: string) => PeerHolder },
   meters: Meters,
   log: Log,
 ): Promise<void> {
@@ -59,10 +60,20 @@ export function serveBlobs(
         return channel.send({
           blobs: (await store.revive(owner, request.blobs)).map(({ kind, id }) => ({ kind, id })),
         })
+      case 'get-of': {
+        const bytes = await holderFor(owner).getOf(request.owner, request.blob, signal)
+        channel.send({ length: bytes.length })
+        return sendBody(channel, [bytes], meters.upload).catch((error) => channel.close(error))
+      }
+      case 'fetch': {
+        const fetching = holderFor(owner).fetch(request.blob, request.from, signal)
+        while (!(await within(systemClock, STALL_MS / 3, fetching))) channel.send({ done: false })
+        return channel.send({ done: true })
+      }
       case 'reserve':
         return channel.send(await holderFor(owner).reserve(request.bytes, signal))
       case 'read-manifest': {
-        const bytes = await holderFor(owner).readManifest(request.page, signal)
+        const bytes = await holderFor(owner).readManifestOf(request.owner ?? owner, request.page, signal)
         return channel.send(bytes ? { bytes } : {})
       }
       case 'write-manifest':

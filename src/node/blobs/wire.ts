@@ -1,9 +1,9 @@
 import { z } from 'zod'
 import { MAX_HEAD_BYTES, MAX_PAGE_BYTES, MAX_PAGES } from '../../backup/manifest/format.js'
 import { BLOB_KINDS, MAX_BLOB_BYTES } from '../../storage/blob.js'
-import { bytesSchema, countSchema, idSchema } from '../circle/records.js'
+import { bytesSchema, countSchema, idSchema, MAX_MEMBERS } from '../circle/records.js'
 
-/** A stream carries one request after another. No request names an owner: that is whoever the link is to. */
+/** A stream carries one request after another. Unless a request names an owner, that is whoever the link is to. */
 export const BLOB_PROTOCOL = '/kith/blobs/1.1.0'
 /** That of release 1 has no reservations and no manifests, and its listings leave damaged blobs out. */
 export const FIRST_BLOB_PROTOCOL = '/kith/blobs/1.0.0'
@@ -31,7 +31,9 @@ export const requestSchema = z.discriminatedUnion('type', [
   z.object({ type: z.literal('release'), blobs: refs }),
   z.object({ type: z.literal('revive'), blobs: refs }),
   z.object({ type: z.literal('reserve'), bytes: countSchema }),
-  z.object({ type: z.literal('read-manifest'), page: idSchema.optional() }),
+  z.object({ type: z.literal('read-manifest'), owner: idSchema.optional(), page: idSchema.optional() }),
+  z.object({ type: z.literal('get-of'), owner: idSchema, blob: ref }),
+  z.object({ type: z.literal('fetch'), blob: ref, from: z.array(idSchema).max(MAX_MEMBERS) }),
   z.object({ type: z.literal('write-manifest'), ...manifestUpdate }),
 ])
 
@@ -41,12 +43,14 @@ export type Request = z.infer<typeof requestSchema>
 export const failureSchema = z.object({ error: z.string().max(64), message: z.string().max(1000) })
 
 export const doneSchema = z.object({ done: z.literal(true) })
+/** While a holder fetches a blob from another, it says now and then that it is not done. */
+export const fetchedSchema = z.object({ done: z.boolean() })
 export const creditSchema = z.object({ credit: size.min(1) })
 export const lengthSchema = z.object({ length: size })
 export const revivedSchema = z.object({ blobs: refs })
 export const reservedSchema = z.object({ granted: z.boolean(), freeBytes: countSchema })
 export const manifestPartSchema = z.object({ bytes: bytesSchema(MAX_HEAD_BYTES).optional() })
-export const missingPagesSchema = z.object({ missing: z.array(idSchema).max(2 * MAX_PAGES) })
+export const missingPagesSchema = z.object({ missing: z.array(idSchema).max(3 * MAX_PAGES) })
 export const pageSchema = z.object({
   blobs: z
     .array(

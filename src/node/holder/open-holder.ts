@@ -1,11 +1,12 @@
-import type { Holder } from '../../backup/holder.js'
 import { localHolder } from '../../backup/local-holder.js'
 import { ManifestArchive } from '../../backup/manifest/archive.js'
 import { inHome } from '../../config/home.js'
 import { openStore } from '../../storage/open-store.js'
 import type { Store } from '../../storage/store.js'
-import type { Peers } from '../network/peers.js'
+import type { PeerHolder, Peers } from '../network/peers.js'
 import type { Setting } from '../setting.js'
+import { Growth } from './growth.js'
+import { Sharing } from './sharing.js'
 import { StoreReports } from './store-reports.js'
 
 /** A whole store is read once a month, and a small one each time. */
@@ -21,17 +22,19 @@ export interface HolderSide {
   readonly store: Store
   readonly archive: ManifestArchive
   readonly reports: StoreReports
+  readonly sharing: Sharing
   /** Since the daemon started. */
   readonly damagedBlobs: number
-  /** What that owner's requests are answered by. */
-  holderFor(owner: string): Holder
+  /** What that member's requests are answered by. */
+  holderFor(owner: string): PeerHolder
   /** Deletes the released blobs whose wait is over, and looks at the disk. Every few seconds. */
   tend(): Promise<void>
   /** Hourly. Each owner hears of damage, and sends the blob again from a good copy. */
   scrub(): Promise<void>
 }
 
-export async function openHolderSide(setting: Setting, { circle, links }: Peers): Promise<HolderSide> {
+export async function openHolderSide(setting: Setting, peers: Peers): Promise<HolderSide> {
+  const { circle, links } = peers
   const { home, config, clock, log, signal } = setting
   const storePath = config().store
   let damagedBlobs = 0
@@ -59,12 +62,14 @@ export async function openHolderSide(setting: Setting, { circle, links }: Peers)
     clock,
     log,
   })
-  const reports = new StoreReports(store, await store.usage(), links)
+  const growth = await Growth.open(setting)
+  const reports = new StoreReports(store, await store.usage(), links, (usage) => growth.daysLeft(usage))
   const archive = await ManifestArchive.open({
     folder: inHome(home, 'othersManifests'),
     self: circle.self,
     rankOf: (owner, device) => circle.generationOf(owner, device),
   })
+  const sharing = new Sharing(store, archive, peers)
   return {
     storePath,
     store,
@@ -73,12 +78,20 @@ export async function openHolderSide(setting: Setting, { circle, links }: Peers)
     get damagedBlobs() {
       return damagedBlobs
     },
-    holderFor: (owner) => localHolder(store, owner, archive),
+    sharing,
+    holderFor: (member) => ({
+      ...localHolder(store, member, archive),
+      fetch: (blob, fromIds, asking) => sharing.fetch(member, blob, fromIds, { signal: asking }),
+      getOf: (owner, blob, asking) => sharing.give(owner, blob, asking),
+      readManifestOf: (owner, pageId, asking) =>
+        localHolder(store, owner, archive).readManifest(pageId, asking),
+    }),
     async tend() {
       try {
         if (reports.usage.releasedBytes > 0) await store.expire()
       } finally {
         await reports.update()
+        await growth.note(reports.usage)
       }
     },
     async scrub() {

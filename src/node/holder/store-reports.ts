@@ -16,6 +16,8 @@ const reportSchema = z.object({
   released: countSchema.optional(),
   diskLimited: z.boolean().optional(),
   problem: z.string().max(64).optional(),
+  /** At the present growth, and only when that is soon. */
+  fullInDays: countSchema.optional(),
 })
 
 /** What a machine tells its neighbours of its store. */
@@ -27,14 +29,21 @@ export class StoreReports extends EventEmitter<{ change: [] }> {
   readonly #links: PeerLinks
   readonly #reports = new Map<string, StoreReport>()
   readonly #epochs = new Map<string, number>()
+  readonly #daysLeft: (usage: StoreUsage) => number | undefined
   #usage: StoreUsage
   #told: StoreReport
 
-  constructor(store: Store, usage: StoreUsage, links: PeerLinks) {
+  constructor(
+    store: Store,
+    usage: StoreUsage,
+    links: PeerLinks,
+    daysLeft: (usage: StoreUsage) => number | undefined,
+  ) {
     super()
     this.#store = store
     this.#usage = usage
-    this.#told = reportOf(usage)
+    this.#daysLeft = daysLeft
+    this.#told = reportOf(usage, daysLeft(usage))
     this.#links = links
     links.on('up', (link) => {
       this.#epochs.set(link.id, this.epochOf(link.id) + 1)
@@ -53,6 +62,11 @@ export class StoreReports extends EventEmitter<{ change: [] }> {
     return this.#usage
   }
 
+  /** What the neighbours were last told of this machine's store. */
+  get told(): StoreReport {
+    return this.#told
+  }
+
   of(id: string): StoreReport | undefined {
     return this.#reports.get(id)
   }
@@ -69,7 +83,7 @@ export class StoreReports extends EventEmitter<{ change: [] }> {
 
   async update(): Promise<void> {
     this.#usage = await this.#store.usage()
-    const report = reportOf(this.#usage)
+    const report = reportOf(this.#usage, this.#daysLeft(this.#usage))
     const { offered } = this.#told
     const isSame = JSON.stringify({ ...report, offered }) === JSON.stringify(this.#told)
     const freeBytes = Math.max(0, offered - this.#told.used)
@@ -80,20 +94,22 @@ export class StoreReports extends EventEmitter<{ change: [] }> {
   }
 }
 
-function reportOf({
-  offeredBytes,
-  usedBytes,
-  releasedBytes,
-  owners,
-  diskLimited,
-  problemCode,
-}: StoreUsage): StoreReport {
+function reportOf(
+  { offeredBytes, usedBytes, releasedBytes, owners, diskLimited, problemCode }: StoreUsage,
+  fullInDays: number | undefined,
+): StoreReport {
   return {
     offered: offeredBytes,
     used: usedBytes,
     holds: [...owners].slice(0, MAX_MEMBERS),
     released: releasedBytes,
     diskLimited,
+    ...(fullInDays !== undefined && { fullInDays }),
     ...(problemCode && { problem: problemCode }),
   }
+}
+
+/** The live bytes that a store has of an owner's backup. */
+export function heldFor(report: StoreReport | undefined, owner: string): number {
+  return report?.holds.find(([id]) => id === owner)?.[1] ?? 0
 }

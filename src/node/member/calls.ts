@@ -6,7 +6,7 @@ import type { Calls, Listings } from '../../control/api.js'
 import { findMember } from '../network/find-member.js'
 import { lonelyError, TWIN } from '../status/problems.js'
 import type { MemberParts } from './parts.js'
-import { removeMember } from './removal.js'
+import { leave, removeMember } from './removal.js'
 import { statusOf } from './status.js'
 
 /** The rest need the real network, or the status page. */
@@ -42,6 +42,7 @@ export function callsOf(parts: MemberParts): MemberCalls {
   return {
     remove: (request, work) =>
       activity.track('remove', work, (tracked) => removeMember(parts, request, tracked)),
+    leave: (request, work) => activity.track('leave', work, (tracked) => leave(parts, request, tracked)),
     async status() {
       await holder.reports.update()
       return statusOf(parts)

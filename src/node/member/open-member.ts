@@ -1,17 +1,19 @@
-import type { Holder } from '../../backup/holder.js'
 import { within } from '../../base/clock.js'
 import { openAlarm } from '../alarm/alarm.js'
+import { Custody } from '../custody/custody.js'
+import { Verdicts } from '../custody/verdicts.js'
 import { type HolderSide, openHolderSide } from '../holder/open-holder.js'
 import { Activity } from '../loop/activity.js'
 import { every } from '../loop/every.js'
 import { Loop } from '../loop/loop.js'
-import type { Peers } from '../network/peers.js'
+import type { PeerHolder, Peers } from '../network/peers.js'
 import { BackupRunner } from '../owner/backup-runner.js'
 import { HandOver } from '../owner/hand-over.js'
 import { type OwnerSide, openOwnerSide } from '../owner/open-owner.js'
 import { nextSteps, type StepKind } from '../policy/next-steps.js'
 import type { State } from '../policy/state.js'
 import type { Setting } from '../setting.js'
+import { verdictOf } from '../status/members.js'
 import { callsOf, type MemberCalls } from './calls.js'
 import type { MemberParts } from './parts.js'
 import { readState } from './read-state.js'
@@ -29,7 +31,7 @@ export interface Member {
   readonly holder: HolderSide
   readonly owner: OwnerSide
   readonly calls: MemberCalls
-  holderFor(owner: string): Holder
+  holderFor(owner: string): PeerHolder
   /** Does all that needs no command, until the setting's signal aborts. */
   run(): Promise<void>
 }
@@ -46,7 +48,11 @@ export async function openMember(
     lookEveryMs: Math.max(SECOND_MS, leastWaitMs),
     wanted() {
       const now = state()
-      return [...nextSteps(now), ...alarm.steps(now)]
+      const verdict = verdictOf(now)
+      const telling = verdicts.isTold(verdict)
+        ? []
+        : [{ kind: 'tell' as const, circumstances: JSON.stringify(verdict), gapMs: 200 }]
+      return [...nextSteps(now), ...telling, ...alarm.steps(now)]
     },
     perform: (step) => perform(step),
   })
@@ -57,14 +63,29 @@ export async function openMember(
   const owner = await openOwnerSide(setting, peers, holder, nudge)
   onStop(() => owner.attendance.save())
   onStop(() => owner.vault.close())
+  const { attendance, neighbourhood } = owner
+  const custody = new Custody({
+    ...setting,
+    peers,
+    holder,
+    attendance,
+    leaving: neighbourhood.leaving,
+    nudge,
+  })
+  const verdicts = new Verdicts(setting.home, peers.links)
+  await Promise.all([custody.inventories.load(), verdicts.load()])
+  const saveNotes = async (): Promise<void> =>
+    void (await Promise.all([custody.inventories.save(), verdicts.save()]))
+  onStop(saveNotes)
   const activity = new Activity(signal, nudge)
   onStop(async () => void (await Promise.all([owner.placer.stop(), activity.drained()])))
   peers.links.on('up', nudge).on('down', nudge)
+  peers.links.on('up', () => void owner.schedule.noteLeft(false))
   peers.circle.on('news', nudge)
   holder.reports.on('change', nudge)
 
   function state(): State {
-    return readState({ ...setting, peers, holder, owner, activity }, loop.setbacks())
+    return readState({ ...setting, peers, holder, owner, custody, verdicts, activity }, loop.setbacks())
   }
 
   async function catchUp(): Promise<void> {
@@ -82,9 +103,11 @@ export async function openMember(
     peers,
     holder,
     owner,
+    custody,
+    verdicts,
     activity,
     backups: new BackupRunner({ ...setting, owner, state, catchUp }),
-    handOver: new HandOver({ ...setting, peers, owner, activity }),
+    handOver: new HandOver({ ...setting, peers, owner, activity, nudge }),
     counters: { movedBytes: 0 },
     state,
     catchUp,
@@ -100,6 +123,7 @@ export async function openMember(
       every(setting, { name: 'scrubbing', periodMs: 3600 * SECOND_MS, firstMs: 30 * SECOND_MS }, () =>
         holder.scrub(),
       ),
+      every(setting, { name: 'saving what members said', periodMs: 5 * SECOND_MS }, saveNotes),
       every(setting, { name: 'saving the circle', periodMs: 5 * SECOND_MS }, () => peers.circle.save()),
       every(
         setting,

@@ -1,3 +1,5 @@
+import type { Custody } from '../custody/custody.js'
+import type { Verdicts } from '../custody/verdicts.js'
 import type { HolderSide } from '../holder/open-holder.js'
 import type { Activity } from '../loop/activity.js'
 import type { Peers } from '../network/peers.js'
@@ -12,6 +14,8 @@ export interface MemberParts extends Setting {
   readonly peers: Peers
   readonly holder: HolderSide
   readonly owner: OwnerSide
+  readonly custody: Custody
+  readonly verdicts: Verdicts
   readonly backups: BackupRunner
   readonly handOver: HandOver
   readonly activity: Activity

@@ -3,12 +3,12 @@ import type { MemberParts } from './parts.js'
 
 type Sources = Pick<
   MemberParts,
-  'clock' | 'config' | 'configFile' | 'peers' | 'holder' | 'owner' | 'activity'
+  'clock' | 'config' | 'configFile' | 'peers' | 'holder' | 'owner' | 'custody' | 'verdicts' | 'activity'
 >
 
 /** From memory. */
 export function readState(sources: Sources, setbacks: State['setbacks']): State {
-  const { clock, config, configFile, peers, holder, owner, activity } = sources
+  const { clock, config, configFile, peers, holder, owner, custody, verdicts, activity } = sources
   const { circle, links } = peers
   const { attendance, neighbourhood, vault, placer, schedule, recovery } = owner
   neighbourhood.review()
@@ -17,6 +17,7 @@ export function readState(sources: Sources, setbacks: State['setbacks']): State 
   const { shares } = neighbourhood.plan()
   const { name, keep } = config()
   const known = circle.nameOf(circle.self)
+  const wards = custody.states(neighbourhood.neighbours().map(({ id }) => id))
   return {
     nowMs: clock.nowMs(),
     self: circle.self,
@@ -31,6 +32,10 @@ export function readState(sources: Sources, setbacks: State['setbacks']): State 
       isPlanned: shares.has(neighbour.id),
       report: holder.reports.of(neighbour.id),
       epoch: holder.reports.epochOf(neighbour.id),
+      verdict: verdicts.of(neighbour.id),
+      lastBackupMs: holder.archive.head(neighbour.id)?.lastBackupMs,
+      ward: wards.find((ward) => ward.owner === neighbour.id),
+      ahead: neighbour.state === 'online' ? [] : custody.news.ahead(neighbour.id),
     })),
     refusals: circle.others().flatMap((id) => {
       const reason = links.refusals.get(id)
@@ -38,6 +43,7 @@ export function readState(sources: Sources, setbacks: State['setbacks']): State 
     }),
     hasTwin: links.hasTwin,
     store: holder.reports.usage,
+    ownReport: holder.reports.told,
     health,
     backlog: vault.backlog({ keep, cautious: true }),
     placement: placer.reason(),

@@ -1,71 +1,60 @@
 import { KithError } from '../../base/errors.js'
-import { listed } from '../../base/text.js'
 import type { Work } from '../../base/work.js'
+import { setConfig } from '../../config/file.js'
+import type { Calls, ShortOwner } from '../../control/api.js'
 import { findMember } from '../network/find-member.js'
+import { lonelyError } from '../status/problems.js'
+import { evacuate } from './evacuation.js'
 import type { MemberParts } from './parts.js'
+
+type Result<Name extends keyof Calls> = Awaited<ReturnType<Calls[Name]>>
 
 /** Takes a member out. If it is online, the copies that only it has are moved first, whoever's they are. */
 export async function removeMember(
   parts: MemberParts,
   { name, now }: { name: string; now?: boolean },
   work: Work,
-): Promise<{ removed: string }> {
+): Promise<Result<'remove'>> {
   const { circle, links } = parts.peers
   const id = findMember(circle, name)
-  if (id === circle.self) {
-    throw new KithError(
-      'cannot-remove',
-      'A machine cannot remove itself. Run `kith remove` on another member.',
-    )
-  }
+  if (id === circle.self)
+    throw new KithError('cannot-remove', 'A machine cannot remove itself. Run `kith leave`.')
   const removed = circle.nameOf(id)
   if (!now) await parts.catchUp()
-  const stranded = now || !links.get(id) ? [] : await strandedOwners(parts, id, work)
-  if (stranded.length > 0) {
-    throw new KithError(
-      'last-copy',
-      `${removed} has the only copy of snapshots of ${listed(stranded.map((owner) => circle.nameOf(owner)))}, and it could not be moved, so nothing was removed. Each owner must be online, with room for it on another machine. \`kith remove --now\` gives those snapshots up.`,
-    )
-  }
-  await circle.remove(id)
-  return { removed }
+  return parts.handOver.whileLeaving(id, async () => {
+    const short = await evacuate(parts, id, now || !links.get(id) ? 'none' : 'last', work)
+    await circle.remove(id)
+    return { removed, short }
+  })
 }
 
-/** Has every owner hand over, and returns those that would still lose snapshots. */
-async function strandedOwners(parts: MemberParts, member: string, work: Work): Promise<string[]> {
-  const { peers, holder, handOver } = parts
+/** Hands over all that this machine holds, has a neighbour take it out of the circle, and empties its store. */
+export async function leave(
+  parts: MemberParts,
+  { now }: { now?: boolean },
+  work: Work,
+): Promise<Result<'leave'>> {
+  const { home, reload, peers, holder, owner, handOver, state } = parts
   const { circle, links } = peers
-  work.onProgress?.({ phase: 'moving copies', doneBytes: 0 })
-  const stranded = (await handOver.own(member, work)) ? [] : [circle.self]
-  for (const [owner, bytes] of holder.reports.of(member)?.holds ?? []) {
-    if (bytes === 0 || !circle.others().includes(owner)) continue
-    // Only a daemon that reports its released bytes is new enough to know the request.
-    const link = holder.reports.of(owner)?.released === undefined ? undefined : links.get(owner)
-    const isSafe = link
-      ? await handOver.ask(link, member, work.signal)
-      : seemsHeldElsewhere(parts, owner, member, bytes)
-    if (!isSafe) stranded.push(owner)
+  await parts.catchUp()
+  const isRefused = links.all().length === 0 && state().refusals.some(({ reason }) => reason === 'removed')
+  const isOut =
+    owner.schedule.state.left || circle.isRemoved(circle.self) || circle.others().length === 0 || isRefused
+  let short: ShortOwner[] = []
+  if (!isOut) {
+    if (links.all().length === 0) throw lonelyError(state())
+    await handOver.whileLeaving(circle.self, async () => {
+      short = await evacuate(parts, circle.self, now ? 'none' : 'all', work)
+      await handOver.resign(work.signal)
+    })
   }
-  return stranded
-}
-
-/** For an owner that cannot be asked: the other stores hold as much of it, or its manifest has more than one copy. */
-function seemsHeldElsewhere(
-  { peers, holder }: MemberParts,
-  owner: string,
-  member: string,
-  bytes: number,
-): boolean {
-  const others = peers.circle.others().filter((id) => id !== member && id !== owner)
-  const heldBy = (id: string): number | undefined => {
-    const report = holder.reports.of(id)
-    if (report) return report.holds.find(([each]) => each === owner)?.[1] ?? 0
-    const head = holder.archive.head(owner)
-    return head && head.replicas > 1 ? head.holders.find(([each]) => each === id)?.[1] : 0
-  }
-  const elsewhere = others.reduce(
-    (sum, id) => sum + (heldBy(id) ?? 0),
-    holder.reports.usage.owners.get(owner) ?? 0,
-  )
-  return elsewhere >= Math.min(bytes, holder.archive.head(owner)?.sizeBytes ?? bytes)
+  await owner.schedule.noteLeft(true)
+  let freedBytes = 0
+  for (const id of (await holder.store.usage()).owners.keys())
+    freedBytes += await holder.store.purge({ owner: id, live: true })
+  for (const head of holder.archive.heads()) await holder.archive.remove(head.owner)
+  await setConfig(home, { offer: 0 })
+  await reload()
+  await holder.reports.update()
+  return { freedBytes, short }
 }

@@ -2,6 +2,7 @@ import type { MachineStatus, Status } from '../../control/api.js'
 import { peerIdOf } from '../network/peer-id.js'
 import type { NeighbourState } from '../policy/state.js'
 import { nextBackup } from '../policy/turns.js'
+import { membersOf } from '../status/members.js'
 import { noticesOf } from '../status/notices.js'
 import { problemsOf } from '../status/problems.js'
 import type { MemberParts } from './parts.js'
@@ -46,6 +47,7 @@ export function statusOf(parts: MemberParts): Status {
     problems,
     notices: noticesOf(state),
     neighbours: neighbours.map(describe).sort((a, b) => a.name.localeCompare(b.name)),
+    members: membersOf(state),
     backup: {
       paths: config.paths,
       replicas: config.replicas,
@@ -56,6 +58,7 @@ export function statusOf(parts: MemberParts): Status {
       snapshots: health.snapshots,
       latest: health.latest,
       next: next && new Date(Math.max(nowMs, next.dueMs)).toISOString(),
+      tested: health.testedMs === undefined ? undefined : new Date(health.testedMs).toISOString(),
     },
     store: {
       path: holder.storePath,

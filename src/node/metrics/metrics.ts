@@ -2,7 +2,7 @@ import type { ServerResponse } from 'node:http'
 import { Counter, Gauge, Registry } from 'prom-client'
 import { messageOf } from '../../base/errors.js'
 import { type HttpService, sendText, serveHttp } from '../../base/http.js'
-import type { Status } from '../../control/api.js'
+import type { MemberStatus, Status } from '../../control/api.js'
 
 /** Serves /metrics, with no token, to whoever can reach the address. */
 export function serveMetrics(
@@ -23,7 +23,7 @@ export async function sendMetrics(response: ServerResponse, status: Status): Pro
   sendText(response, 200, await registryOf(status).metrics(), 'text/plain; version=0.0.4')
 }
 
-function registryOf({ safe, problems, backup, store, neighbours, counters }: Status): Registry {
+function registryOf({ safe, problems, backup, store, neighbours, members, counters }: Status): Registry {
   const registry = new Registry()
   const describe = (name: string, help: string) => ({ name: `kith_${name}`, help, registers: [registry] })
   const gauge = (name: string, help: string, value: number): void =>
@@ -47,6 +47,11 @@ function registryOf({ safe, problems, backup, store, neighbours, counters }: Sta
     'When the latest snapshot was taken; 0 with none.',
     backup.latest ? Date.parse(backup.latest.time) / 1000 : 0,
   )
+  gauge(
+    'backup_last_tested_timestamp_seconds',
+    'When a sample of files was last restored; 0 with never.',
+    backup.tested ? Date.parse(backup.tested) / 1000 : 0,
+  )
   gauge('backup_copies', 'The fewest durable copies of anything that a kept snapshot needs.', backup.copies)
   gauge('backup_replicas', 'Copies asked for.', backup.replicas)
   gauge('backup_size_bytes', 'Size of one copy.', backup.size)
@@ -66,6 +71,25 @@ function registryOf({ safe, problems, backup, store, neighbours, counters }: Sta
     'Neighbours in each state.',
     'state',
     ['online', 'away', 'lost'].map((state) => [state, neighbours.filter((n) => n.state === state).length]),
+  )
+  const ofMembers = (name: string, help: string, measure: (member: MemberStatus) => number | null): void =>
+    gauges(
+      `member_${name}`,
+      help,
+      'member',
+      members.flatMap((member) => {
+        const value = measure(member)
+        return value === null ? [] : [[member.name, value]]
+      }),
+    )
+  ofMembers('safe', "1 when a member's backup needs no attention.", ({ safe: isSafe }) =>
+    isSafe === null ? null : Number(isSafe),
+  )
+  ofMembers('copies', "The copies of a member's backup.", ({ lastBackup, copies }) =>
+    lastBackup ? copies : null,
+  )
+  ofMembers('last_backup_timestamp_seconds', "When a member's last backup ended.", ({ lastBackup }) =>
+    lastBackup ? Date.parse(lastBackup) / 1000 : null,
   )
   counter('placements', 'Placement runs.', counters.placements)
   counter('placement_rounds', 'Rounds of all placement runs.', counters.rounds)

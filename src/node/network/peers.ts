@@ -1,5 +1,6 @@
 import type { EventEmitter } from 'node:events'
 import type { Holder } from '../../backup/holder.js'
+import type { BlobRef } from '../../storage/blob.js'
 import type { Circle } from '../circle/circle.js'
 
 /** A type that this version does not know is passed over. */
@@ -28,6 +29,17 @@ export interface PeerLinks extends EventEmitter<LinkEvents> {
   all(): PeerLink[]
 }
 
+/** A holder also gives other members what it keeps of an owner's backup, so that they can copy it. */
+export interface PeerHolder extends Holder {
+  /** Only a blob that the holder's copy of that owner's manifest vouches for. */
+  getOf(owner: string, blob: BlobRef, signal: AbortSignal): Promise<Uint8Array>
+  readManifestOf(
+    owner: string,
+    pageId: string | undefined,
+    signal: AbortSignal,
+  ): Promise<Uint8Array | undefined>
+}
+
 /**
  * All that a member's own work knows of the network. The daemon provides it with libp2p, and the household
  * simulation in memory.
@@ -38,7 +50,7 @@ export interface Peers {
   /** For the status. */
   transport?(): { addresses: string[]; sentBytes: number; receivedBytes: number }
   /** That member as a holder of this machine's backup, over whatever link there is at each call. */
-  holder(id: string): Holder
+  holder(id: string): PeerHolder
   /**
    * Dials everyone who is missing, and waits for the outcomes, but no longer than `patienceMs`. One who has not
    * failed to answer yet is probably there, and is given `firstPatienceMs`.

@@ -1,3 +1,4 @@
+import { heldFor } from '../holder/store-reports.js'
 import type { Step } from '../loop/loop.js'
 import { freeBytesOf, onlineOf, type State } from './state.js'
 import { nextBackup } from './turns.js'
@@ -7,6 +8,8 @@ const MINUTE_MS = 60 * SECOND_MS
 const HOUR_MS = 60 * MINUTE_MS
 /** Holders get this long to come back from a restart before a scheduled backup is sent elsewhere. */
 const RESTART_GRACE_MS = 10 * MINUTE_MS
+
+const TEST_EVERY_MS = 30 * 24 * HOUR_MS
 
 export type StepKind =
   | 'learn'
@@ -19,17 +22,24 @@ export type StepKind =
   | 'repair'
   | 'publish'
   | 'audit'
+  | 'test-restore'
+  | 'follow'
+  | 'take-stock'
+  | 'mend'
+  | 'tell'
   | 'alarm'
 
 type Next = Step<StepKind>
 
 /**
- * Given this state, what should the owner do? Nothing here remembers an event, so a daemon that is restarted at any
+ * Given this state, what should this member do? Nothing here remembers an event, so a daemon that is restarted at any
  * moment asks the same question and goes on.
  */
 export function nextSteps(state: State): Next[] {
-  if (onlineOf(state).length === 0) return []
-  return [learning, adopting, backingUp, clearing, placing, repairing].flatMap((steps) => [...steps(state)])
+  if (onlineOf(state).length === 0) return [...stocktaking(state)]
+  return [learning, adopting, backingUp, clearing, placing, repairing, testing, stocktaking, mending].flatMap(
+    (steps) => [...steps(state)],
+  )
 }
 
 /** Whether snapshots may be forgotten and pruned without a command. */
@@ -50,10 +60,7 @@ function* learning(state: State): Generator<Next> {
       gapMs: 0,
     }
     // A store that was emptied under its daemon shows by what that says it holds.
-    const [theirs, ours] = [
-      report?.holds.find(([owner]) => owner === self)?.[1] ?? 0,
-      health.held.get(id) ?? 0,
-    ]
+    const [theirs, ours] = [heldFor(report, self), health.held.get(id) ?? 0]
     if (report && theirs !== ours && running.size === 0)
       yield {
         kind: 'learn',
@@ -66,7 +73,6 @@ function* learning(state: State): Generator<Next> {
   for (const id of backlog.publish.holderIds)
     yield { kind: 'publish', subject: id, circumstances: backlog.publish.circumstances, afterMs: SECOND_MS }
   if (backlog.assess) yield { kind: 'assess', circumstances: backlog.assess }
-  if (health.snapshots > 0) yield { kind: 'audit', afterMs: MINUTE_MS, restMs: HOUR_MS }
 }
 
 /** A recovered machine takes over the lost one's settings, and each of its paths once that exists again. */
@@ -128,6 +134,35 @@ function* repairing(state: State): Generator<Next> {
   const { backlog, recovery } = state
   if (backlog.repair && !recovery.isPending)
     yield { kind: 'repair', circumstances: backlog.repair + roomsOf(state) }
+}
+
+function* testing({ health, nowMs }: State): Generator<Next> {
+  if (health.snapshots > 0) yield { kind: 'audit', afterMs: MINUTE_MS, restMs: HOUR_MS }
+  const isDue = health.testedMs === undefined || Math.abs(nowMs - health.testedMs) >= TEST_EVERY_MS
+  if (isDue && health.aboutLatest?.isInReach) yield { kind: 'test-restore', afterMs: MINUTE_MS }
+}
+
+/** What this member has of each backup whose owner is not online. It is looked at daily, and whenever it may have changed. */
+function* stocktaking({ neighbours }: State): Generator<Next> {
+  for (const { id, ward } of neighbours) {
+    if (ward?.stock)
+      yield {
+        kind: 'take-stock',
+        subject: id,
+        circumstances: ward.stock,
+        afterMs: SECOND_MS,
+        restMs: 24 * HOUR_MS,
+      }
+  }
+}
+
+/** The holders look after a backup while its owner cannot. */
+function* mending({ neighbours }: State): Generator<Next> {
+  for (const { id, ahead, ward } of neighbours) {
+    if (ahead.length > 0) yield { kind: 'follow', subject: id, circumstances: ahead.join() }
+    // The wait lets an owner that is only restarting come back, and the other holders say what they have.
+    if (ward?.take) yield { kind: 'mend', subject: id, circumstances: ward.take, afterMs: 3 * SECOND_MS }
+  }
 }
 
 /** In steps of a tenth, since free space changes all the time. */

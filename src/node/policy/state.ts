@@ -3,6 +3,8 @@ import type { Config } from '../../config/config.js'
 import type { Presence } from '../../protocol/policy/absence.js'
 import type { Reason } from '../../protocol/policy/replan.js'
 import type { StoreUsage } from '../../storage/store.js'
+import type { WardState } from '../custody/custody.js'
+import type { Verdict } from '../custody/verdicts.js'
 import type { StoreReport } from '../holder/store-reports.js'
 import type { ScheduleState } from '../schedule/schedule.js'
 
@@ -17,6 +19,13 @@ export interface NeighbourState {
   readonly report?: StoreReport
   /** Rises whenever what it holds may have changed unseen. */
   readonly epoch: number
+  /** What it last said of its own backup, and when its manifest says that the last one ended. */
+  readonly verdict?: Verdict
+  readonly lastBackupMs?: number
+  /** Its backup as the holders see it, while it is not online. */
+  readonly ward?: WardState
+  /** The online members that keep a later manifest of it, while it is not online. */
+  readonly ahead: readonly string[]
 }
 
 /** All that a member's next steps, and its status, follow from. */
@@ -32,6 +41,7 @@ export interface State {
   /** Another daemon runs with a copy of this state folder. */
   readonly hasTwin: boolean
   readonly store: StoreUsage
+  readonly ownReport: StoreReport
   readonly health: Health
   readonly backlog: Backlog
   readonly placement: Reason | undefined
@@ -47,6 +57,6 @@ export function onlineOf({ neighbours }: Pick<State, 'neighbours'>): NeighbourSt
   return neighbours.filter(({ presence }) => presence === 'online')
 }
 
-export function freeBytesOf({ report }: NeighbourState): number {
+export function freeBytesOf({ report }: Pick<NeighbourState, 'report'>): number {
   return report ? Math.max(0, report.offered - report.used) : 0
 }

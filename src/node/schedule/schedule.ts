@@ -13,6 +13,8 @@ const schema = z.object({
   /** The wall time from which the next turn is counted. Absent until the first backup. */
   sinceMs: timeMs.optional(),
   held: z.boolean(),
+  /** `kith leave` was run, and the machine has not joined a circle since. */
+  left: z.boolean().optional(),
   /** A backup has begun, or was cancelled, and none has been made since. */
   unfinished: z.enum(['begun', 'cancelled']).optional(),
   failure: z
@@ -93,14 +95,18 @@ export class Schedule {
   }
 
   noteFailed(error: unknown, neededBytes?: number): Promise<void> {
-    const { sinceMs, held, failure } = this.state
+    const { sinceMs, held, left, failure } = this.state
     const count = (failure?.count ?? 0) + 1
     const [atMs, code, message] = [this.#nowMs(), codeOf(error), messageOf(error)]
-    return this.#save({ sinceMs, held, failure: { atMs, count, code, message, neededBytes } })
+    return this.#save({ sinceMs, held, left, failure: { atMs, count, code, message, neededBytes } })
   }
 
   noteDone(): Promise<void> {
     return this.#save({ held: this.state.held, sinceMs: this.#nowMs() })
+  }
+
+  async noteLeft(left: boolean): Promise<void> {
+    if (left !== (this.state.left ?? false)) await this.#save({ ...this.state, left: left || undefined })
   }
 
   /** Ends a hold. The first turn is counted from now. */

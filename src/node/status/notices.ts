@@ -4,12 +4,16 @@ import { formatSize } from '../../base/units.js'
 import type { Concern } from '../../control/api.js'
 import { onlineOf, type State } from '../policy/state.js'
 import { CONNECT, concern } from './copies.js'
+import { growthNotices, memberNotices } from './members.js'
 import { onlyHolds, storeTrouble } from './problems.js'
 import { bringOnline, mendStore } from './room-advice.js'
 
 /** What is worth knowing, though it does not make the backup unsafe. */
 export function noticesOf(state: State): Concern[] {
-  return [...ofFiles(state), ...ofHistory(state), ...ofStore(state), ...ofNeighbours(state)]
+  if (state.schedule.left) return []
+  return [ofFiles, ofHistory, ofStore, growthNotices, memberNotices, ofNeighbours].flatMap((of) => [
+    ...of(state),
+  ])
 }
 
 function* ofFiles({ config, health, recovery, isConfigEmpty }: State): Generator<Concern> {

@@ -19,6 +19,10 @@ export const TWIN = concern(
   "Another daemon is running with a copy of this machine's state folder. Stop one of them. If both machines are to stay, give the newer its own keys with `kith init` in a new folder. Until then, nothing is forgotten or pruned.",
 )
 
+const LEFT = concern(
+  'left',
+  'This machine has left its circle, and backs nothing up. `kith service uninstall` stops kith. To come back, set an `offer`, and run `kith invite` on a member and `kith join` here.',
+)
 const NO_NEIGHBOURS = concern('no-neighbours', 'This machine has no neighbours yet.', {
   text: 'Run `kith invite` here and `kith join` on another machine.',
   remedies: [{ action: 'add-machine' }],
@@ -32,6 +36,7 @@ const UNDER_WAY: Advice = { text: 'One is running now.', remedies: [{ action: 'w
 
 /** Why this machine is not safe, worst first. With none, every kept snapshot survives the loss of any r − 1 holders. */
 export function problemsOf(state: State): Concern[] {
+  if (state.schedule.left) return [LEFT]
   const problems = [...shutOut(state), ...(state.neighbours.length === 0 ? [NO_NEIGHBOURS] : [])]
   if (onlyHolds(state)) return [...problems, ...storeTrouble(state)]
   return [...problems, ...ownProblems(state)].filter((problem) => problem !== undefined)
@@ -77,6 +82,14 @@ function* ownProblems(state: State): Generator<Concern | undefined> {
     })
   }
   yield health.snapshots === 0 ? noBackup(state) : copiesProblem(state)
+  const failedTest = state.setbacks.get('test-restore')
+  if (failedTest) {
+    const advice = {
+      text: 'kith tries again. `kith check --read-data` finds and mends damage.',
+      remedies: [{ action: 'wait' } as const],
+    }
+    yield concern('restore-test', `A test restore failed: ${failedTest}`, advice)
+  }
   if (config.paths.length === 0) {
     if (health.snapshots === 0 || schedule.held || (!config.schedule && recovery.missingPaths.length === 0))
       return

@@ -3,6 +3,7 @@ import { createControls } from './controls.js'
 import { ask } from './daemon.js'
 import { fill, html, whenChanged } from './dom.js'
 import { createMap } from './map.js'
+import { createMembers } from './members.js'
 import { createSnapshots } from './snapshots.js'
 import { createSummary } from './summary.js'
 
@@ -16,8 +17,9 @@ const machine = html('span')
 const controls = createControls(refresh)
 const summary = createSummary(controls.element)
 const map = createMap()
+const members = createMembers()
 const snapshots = createSnapshots()
-const main = html('main', { hidden: true }, summary.element, map.element, snapshots.element)
+const main = html('main', { hidden: true }, summary.element, members.element, map.element, snapshots.element)
 const showName = whenChanged((name: string) => fill(machine, name))
 let timer: ReturnType<typeof setTimeout> | undefined
 
@@ -27,7 +29,7 @@ async function refresh(): Promise<void> {
     const status = await ask('status', {}, AbortSignal.timeout(STATUS_TIMEOUT_MS))
     document.title = `${status.name}: ${status.safe ? 'safe' : 'needs attention'} · kith`
     showName(status.name)
-    for (const view of [summary, controls, map, snapshots]) view.show(status)
+    for (const view of [summary, controls, members, map, snapshots]) view.show(status)
     if (status.activity.length > 0) waitMs = BUSY_POLL_MS
   } catch (error) {
     document.title = 'No word · kith'

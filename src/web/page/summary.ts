@@ -76,6 +76,11 @@ function factsOf({ backup, neighbours }: Status): string[][] {
       backup.next ? `next ${fromNow(backup.next)}` : 'none scheduled',
     ],
     ['Copies', `${backup.copies} of ${backup.replicas}`, where && `on ${where}`],
+    [
+      'Test restore',
+      backup.tested ? fromNow(backup.tested) : 'not yet',
+      backup.tested ? 'a sample of files came back' : '',
+    ],
     ['One copy takes', formatSize(backup.size), counted(backup.snapshots, 'snapshot')],
     ['Neighbours', `${online} online`, neighbours.length > online ? `of ${neighbours.length}` : ''],
   ]

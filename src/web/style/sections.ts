@@ -17,7 +17,7 @@ h1::before {
 .verdict ul { margin-top: 0.75rem; }
 .verdict li + li { margin-top: 0.25rem; }
 .notices { color: var(--quiet); }
-.facts { display: grid; grid-template-columns: repeat(4, 1fr); gap: 1rem; margin: 1.5rem 0; }
+.facts { display: grid; grid-template-columns: repeat(5, 1fr); gap: 1rem; margin: 1.5rem 0; }
 .facts dd { color: var(--quiet); font-size: 0.8125rem; }
 .facts strong { display: block; color: var(--ink); font-size: 1.125rem; }
 .outcome > * { margin-top: 0.75rem; }
@@ -26,6 +26,8 @@ h1::before {
 
 .heading, .toolbar { display: flex; flex-wrap: wrap; gap: 0.5rem; align-items: center; margin-bottom: 0.75rem; }
 .heading { justify-content: space-between; }
+.members .good { color: var(--good); }
+.members .bad { color: var(--bad); font-weight: 600; }
 .trail { flex: 1 1 16rem; color: var(--quiet); }
 .trail .link { padding: 0 0.2rem; }
 .trail [aria-current] { color: var(--ink); font-weight: 600; }

@@ -24,6 +24,10 @@ export class Bits {
     return ((this.bytes[number >> 3] ?? 0) & (1 << (number & 7))) !== 0
   }
 
+  delete(number: number): void {
+    if (this.has(number)) this.bytes[number >> 3] ^= 1 << (number & 7)
+  }
+
   meets({ bytes }: Bits): boolean {
     const length = Math.min(bytes.length, this.bytes.length)
     for (let at = 0; at < length; at++) if (bytes[at] & this.bytes[at]) return true

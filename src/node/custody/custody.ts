@@ -1,0 +1,129 @@
+import type { Head } from '../../backup/manifest/format.js'
+import type { Presence } from '../../protocol/policy/absence.js'
+import type { HolderSide } from '../holder/open-holder.js'
+import { heldFor } from '../holder/store-reports.js'
+import type { Attendance } from '../network/attendance.js'
+import type { Peers } from '../network/peers.js'
+import type { Setting } from '../setting.js'
+import { Inventories } from './inventories.js'
+import { ManifestNews } from './manifest-news.js'
+import { willingOf } from './share-out.js'
+import { type Custodian, copiesOf, type Ward } from './ward.js'
+
+/** A store with one of these has no copies to show, though they may well come back. */
+const OUT_OF_SIGHT = ['store-missing', 'store-shared']
+
+export interface CustodyParts extends Setting {
+  readonly peers: Peers
+  readonly holder: HolderSide
+  readonly attendance: Attendance
+  /** The members that are about to leave the circle. */
+  readonly leaving: ReadonlySet<string>
+  readonly nudge: () => void
+}
+
+/** How an absent owner's backup stands, and what this member owes it. Texts are circumstances, as in a step. */
+export interface WardState {
+  readonly owner: string
+  readonly copies: number
+  readonly replicas: number
+  /** Some member that is online has room for a copy that is lacking, and a source for it. */
+  readonly canBeMended: boolean
+  /** This member has a part of it, and should keep the others informed. */
+  readonly stock?: string
+  /** This member should copy some of it. */
+  readonly take?: string
+}
+
+/** What this member knows of the backups whose owners are not online. While an owner is, it looks after its own. */
+export class Custody {
+  readonly inventories: Inventories
+  readonly news: ManifestNews
+  readonly #parts: CustodyParts
+  /** Since when each member's store has been out of sight, on the steady clock. */
+  readonly #unseenSinceMs = new Map<string, number>()
+  readonly #states = new Map<string, { key: string; state: WardState }>()
+
+  constructor(parts: CustodyParts) {
+    const { home, peers, holder, nudge } = parts
+    this.#parts = parts
+    this.news = new ManifestNews(peers, holder.archive, nudge)
+    this.inventories = new Inventories(home, peers, (owner) => holder.archive.head(owner)?.id)
+    this.inventories.on('change', nudge)
+  }
+
+  wardOf(
+    owner: string,
+    neighbours = this.#parts.attendance.neighbours(),
+  ): (Ward & { head: Head }) | undefined {
+    const { circle, links } = this.#parts.peers
+    const head = this.#parts.holder.archive.head(owner)
+    if (!head || head.blobCount === 0 || links.get(owner) || !neighbours.includes(owner)) return undefined
+    const ids = new Set([circle.self, ...neighbours])
+    // In a large circle, a holder need not be a neighbour of this member.
+    for (const [id] of head.holders) if (!ids.has(id) && circle.others().includes(id)) ids.add(id)
+    ids.delete(owner)
+    return { head, custodians: [...ids].map((id) => this.#custodian(owner, id)) }
+  }
+
+  states(neighbours: string[]): WardState[] {
+    return neighbours.flatMap((owner) => {
+      const ward = this.wardOf(owner, neighbours)
+      return ward ? [this.#stateOf(owner, ward)] : []
+    })
+  }
+
+  /** Counting the copies of a large backup takes a while, so an answer is kept until its grounds change. */
+  #stateOf(owner: string, ward: Ward): WardState {
+    const { peers, holder } = this.#parts
+    const { head, custodians } = ward
+    const { self } = peers.circle
+    const me = custodians.find(({ id }) => id === self) as Custodian
+    const circumstances = custodians.map(({ id, presence, isLeaving, freeBytes, heldBytes, inventory }) => {
+      // In steps of a tenth, since free space changes all the time.
+      const room = Math.round(10 * Math.log(1 + freeBytes))
+      return [id, presence, isLeaving, room, heldBytes, inventory?.soundBytes, inventory?.lackBytes].join()
+    })
+    const key = `${head.id} ${holder.damagedBlobs} ${circumstances}`
+    const last = this.#states.get(owner)
+    if (last?.key === key) return last.state
+    const willing = willingOf(ward)
+    const isConcerned = me.heldBytes !== 0 || me.inventory || head.holders.some(([id]) => id === self)
+    const state = {
+      owner,
+      replicas: head.replicas,
+      copies: copiesOf(ward),
+      canBeMended: willing.length > 0,
+      stock:
+        isConcerned && me.presence === 'online'
+          ? `${head.id} ${me.heldBytes} ${holder.damagedBlobs}`
+          : undefined,
+      take: willing.includes(me) ? key : undefined,
+    }
+    this.#states.set(owner, { key, state })
+    return state
+  }
+
+  #custodian(owner: string, id: string): Custodian {
+    const { peers, holder, attendance, leaving, clock, config } = this.#parts
+    // A member goes by what it has told the others, so that all work from the same figures.
+    const report = id === peers.circle.self ? holder.reports.told : holder.reports.of(id)
+    let presence: Presence = id === peers.circle.self ? 'online' : attendance.presence(id)
+    const isUnseen = OUT_OF_SIGHT.includes(report?.problem ?? '')
+    if (!isUnseen) this.#unseenSinceMs.delete(id)
+    else if (!this.#unseenSinceMs.has(id)) this.#unseenSinceMs.set(id, clock.steadyMs())
+    // Nobody can take a needless copy back for a dead owner, so an unplugged disk gets as long as an absent machine.
+    if (isUnseen && presence !== 'lost')
+      presence =
+        clock.steadyMs() - (this.#unseenSinceMs.get(id) ?? 0) > config().repairAfterMs ? 'lost' : 'away'
+    return {
+      id,
+      presence,
+      isLeaving: leaving.has(id),
+      offeredBytes: report?.offered ?? 0,
+      freeBytes: report ? Math.max(0, report.offered - report.used) : 0,
+      heldBytes: report && !isUnseen ? heldFor(report, owner) : undefined,
+      inventory: isUnseen ? this.inventories.lastOf(owner, id) : this.inventories.of(owner, id),
+    }
+  }
+}

@@ -1,0 +1,142 @@
+import { within } from '../../base/clock.js'
+import { KithError } from '../../base/errors.js'
+import { listed } from '../../base/text.js'
+import type { Work } from '../../base/work.js'
+import type { ShortOwner } from '../../control/api.js'
+import { willingOf } from '../custody/share-out.js'
+import { copiesOf, heldBy, type Ward } from '../custody/ward.js'
+import { heldFor, type StoreReport } from '../holder/store-reports.js'
+import type { Goal, Outcome } from '../owner/hand-over.js'
+import type { MemberParts } from './parts.js'
+
+const LOOK_MS = 500
+/** The holders of an absent owner get this long to say what they have, and then this long for each sign of progress. */
+const SETTLE_MS = 8000
+const STALL_MS = 600_000
+/** How long an owner may take to say how it stands, when nothing is to be moved. */
+const ANSWER_MS = 3000
+
+/**
+ * Has the copies on a member that is leaving moved elsewhere, by each owner or, for one that is not online, by its
+ * holders. Returns the owners that are left short, and fails if one would lose a snapshot that could have been moved.
+ */
+export async function evacuate(
+  parts: MemberParts,
+  member: string,
+  goal: Goal,
+  work: Work,
+): Promise<ShortOwner[]> {
+  const { peers, holder, owner: own } = parts
+  const { circle } = peers
+  if (goal !== 'none') work.onProgress?.({ phase: 'moving copies', doneBytes: 0 })
+  const isHeldThere = (owner: string): boolean =>
+    owner === circle.self
+      ? own.vault.health().useful.has(member)
+      : heldFor(reportOf(parts, member), owner) > 0 ||
+        !!holder.archive.head(owner)?.holders.some(([id]) => id === member)
+  const outcomes = new Map<string, Outcome>()
+  for (const owner of [circle.self, ...circle.others()]) {
+    if (owner !== member && isHeldThere(owner))
+      outcomes.set(owner, await outcomeFor(parts, owner, member, goal, work))
+  }
+  const stranded = [...outcomes].flatMap(([owner, { isSafe }]) => (isSafe ? [] : [circle.nameOf(owner)]))
+  if (goal !== 'none' && stranded.length > 0) {
+    const [name, command] =
+      member === circle.self ? ['This machine', 'leave'] : [circle.nameOf(member), 'remove']
+    throw new KithError(
+      'last-copy',
+      `${name} has the only copy of snapshots of ${listed(stranded)}, and it could not be moved, so it stays in the circle. Bring another member with room online, or run \`kith ${command} --now\` to give those snapshots up.`,
+    )
+  }
+  return [...outcomes].flatMap(([owner, { copies }]) => shortfallOf(parts, owner, member, copies) ?? [])
+}
+
+async function outcomeFor(
+  parts: MemberParts,
+  owner: string,
+  member: string,
+  goal: Goal,
+  work: Work,
+): Promise<Outcome> {
+  const { peers, holder, handOver, clock } = parts
+  if (owner === peers.circle.self) return handOver.own(member, goal, work)
+  // Only a daemon that reports its released bytes is new enough to know the request.
+  const link = holder.reports.of(owner)?.released === undefined ? undefined : peers.links.get(owner)
+  if (link) {
+    const asking = handOver.ask(link, member, goal, work.signal)
+    const answer = (goal !== 'none' || (await within(clock, ANSWER_MS, asking))) && (await asking)
+    if (answer) return answer
+  }
+  const outcome = await awaitHolders(parts, owner, member, goal, work)
+  if (outcome) return outcome
+  // With neither the owner nor its manifest to go by, the other stores must hold as much of it.
+  const others = [peers.circle.self, ...peers.circle.others()].filter((id) => id !== member)
+  const elsewhere = others.reduce((sum, id) => sum + heldFor(reportOf(parts, id), owner), 0)
+  const there = heldFor(reportOf(parts, member), owner)
+  return { isSafe: elsewhere >= there, copies: Math.floor(elsewhere / Math.max(1, there)) }
+}
+
+async function awaitHolders(
+  { custody, clock }: MemberParts,
+  owner: string,
+  member: string,
+  goal: Goal,
+  { signal }: Work,
+): Promise<Outcome | undefined> {
+  const beganMs = clock.steadyMs()
+  let progress = { bytes: 0, atMs: beganMs }
+  for (let ward = custody.wardOf(owner); ward; ward = custody.wardOf(owner)) {
+    const [copies, nowMs] = [copiesOf(ward), clock.steadyMs()]
+    const bytes = ward.custodians.reduce((sum, { inventory }) => sum + (inventory?.soundBytes ?? 0), 0)
+    if (bytes !== progress.bytes) progress = { bytes, atMs: nowMs }
+    const isDone = copies >= { none: 0, last: 1, all: ward.head.replicas }[goal]
+    const isStuck = nowMs - progress.atMs > (willingOf(ward).length === 0 ? SETTLE_MS : STALL_MS)
+    if (isDone || isStuck) return { isSafe: copies > 0 || hasNothingUnique(ward, member), copies }
+    await clock.sleep(LOOK_MS, signal)
+  }
+  return undefined
+}
+
+/** A backup that has lost a part everywhere has no copy to count, and the rest of it is still worth keeping. */
+function hasNothingUnique({ custodians }: Ward, member: string): boolean {
+  const own = custodians.find(({ id }) => id === member)?.inventory
+  const others = heldBy(custodians.filter(({ id, presence }) => id !== member && presence !== 'lost'))
+  return !!own && [...own.has].every((number) => others.has(number))
+}
+
+function shortfallOf(
+  parts: MemberParts,
+  owner: string,
+  member: string,
+  copies: number,
+): ShortOwner | undefined {
+  const { peers, holder, owner: own, config } = parts
+  const { attendance, vault } = own
+  const wish =
+    owner === peers.circle.self
+      ? {
+          replicas: config().replicas,
+          split: config().spread === 'split',
+          sizeBytes: vault.health().sizeBytes,
+        }
+      : holder.archive.head(owner)
+  if (wish && copies >= wish.replicas) return undefined
+  const sizeBytes = wish?.sizeBytes ?? heldFor(reportOf(parts, member), owner)
+  const usableOn = (id: string): number => {
+    const report = reportOf(parts, id)
+    const bytes = report ? heldFor(report, owner) + Math.max(0, report.offered - report.used) : sizeBytes
+    return bytes >= sizeBytes ? sizeBytes : wish?.split ? bytes : 0
+  }
+  const roomBytes = [
+    peers.circle.self,
+    ...attendance.neighbours().filter((id) => attendance.presence(id) !== 'lost'),
+  ]
+    .filter((id) => id !== member && id !== owner)
+    .reduce((sum, id) => sum + usableOn(id), 0)
+  const hasRoom = copies > 0 && roomBytes >= (wish?.replicas ?? copies + 1) * sizeBytes
+  return { name: peers.circle.nameOf(owner), copies, replicas: wish?.replicas ?? null, hasRoom }
+}
+
+function reportOf({ peers, holder }: MemberParts, id: string): StoreReport | undefined {
+  return id === peers.circle.self ? holder.reports.told : holder.reports.of(id)
+}

@@ -1,0 +1,98 @@
+import { rmSync } from 'node:fs'
+import { join } from 'node:path'
+import { expect, test } from 'vitest'
+import { backedUp, blobsOn, idsOn } from '../support/backed-up.js'
+import { Daemons, digests, eventually } from '../support/daemons.js'
+
+async function withOneCopy(names: string[]) {
+  const lab = new Daemons()
+  const [owner, ...others] = await lab.circle(names, { replicas: 1 })
+  const source = lab.files('source', { old: 300_000 })
+  const original = digests(source)
+  await owner.set({ paths: [source] })
+  await owner.call('backup')
+  rmSync(source, { recursive: true })
+  const holder = lab.named((await owner.holders())[0])
+  return { lab, owner, source, original, holder, spares: others.filter((other) => other !== holder) }
+}
+
+test('remove first moves the only copy: by its owner, by a third machine, and while the owner sleeps', async () => {
+  const { lab, owner, source, original, holder } = await withOneCopy(['desk', 'a', 'b', 'c', 'd'])
+  const living = lab.all.filter((each) => each !== owner)
+  const ids = idsOn(holder)
+  for (const remover of ['owner', 'third', 'third, with the owner off']) {
+    const [leaving] = living.splice(
+      living.findIndex((each) => idsOn(each).length > 0),
+      1,
+    )
+    if (remover.endsWith('off')) await owner.stop()
+    const removal = await (remover === 'owner' ? owner : living[0]).kith('remove', leaving.name, '--json')
+    expect(removal.json(), remover).toEqual({ removed: leaving.name, short: [] })
+    expect(
+      living.map(idsOn).filter(({ length }) => length > 0),
+      remover,
+    ).toEqual([ids])
+    await leaving.destroy()
+  }
+  await owner.start()
+  expect(await lab.restored(owner, source)).toEqual(original)
+})
+
+test('with nowhere to move the only copy, remove and leave refuse, and --now says whom it leaves short', async () => {
+  const { owner, holder } = await withOneCopy(['desk', 'nas'])
+  const before = blobsOn(holder)
+  expect((await owner.kith('remove', 'nas', '--json')).json().error).toMatchObject({ code: 'last-copy' })
+  expect(await holder.kith('leave')).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('only copy of snapshots of desk'),
+  })
+  expect(await owner.call('status')).toMatchObject({ safe: true })
+  expect(await owner.kith('remove', 'nas', '--now')).toMatchObject({
+    code: 0,
+    stdout: expect.stringContaining('leaves desk short, with 0 of 1 copy'),
+  })
+  expect(blobsOn(holder)).toEqual(before)
+  // A machine that others have removed can free its store too.
+  expect((await holder.call('leave')).freedBytes).toBeGreaterThan(300_000)
+  expect(blobsOn(holder)).toEqual([])
+})
+
+test('leave hands over the copies of an owner that is online and of one that is not, and frees the store', async () => {
+  const { lab, owner, source, original, holders, spares } = await backedUp(['desk', 'a', 'b', 'c', 'd'])
+  const ids = idsOn(holders[0])
+  let living = [...holders, ...spares]
+  for (const leaver of holders) {
+    living = living.filter((each) => each !== leaver)
+    const left = await leaver.kith('leave', '--json')
+    expect(left.json(), left.stderr).toMatchObject({ short: [] })
+    expect([blobsOn(leaver), living.map(idsOn).filter(({ length }) => length > 0)]).toEqual([[], [ids, ids]])
+    expect(await leaver.call('status')).toMatchObject({ problems: [{ code: 'left' }], store: { offered: 0 } })
+    await eventually(async () => {
+      expect((await spares[0].call('status')).members.map(({ name }) => name)).not.toContain(leaver.name)
+    })
+    await owner.stop()
+  }
+  await owner.start()
+  expect(await lab.restored(owner, source)).toEqual(original)
+  expect(await owner.call('remove', { name: living[0].name })).toMatchObject({
+    short: [{ name: 'desk', copies: 1, replicas: 2, hasRoom: false }],
+  })
+})
+
+test('two members on one store count as one copy, and the second says why it holds nothing', async () => {
+  const lab = new Daemons()
+  const store = join(lab.folder, 'share')
+  const owner = await lab.add('desk')
+  const [first, second] = [await lab.add('a', { store }), await lab.add('b', { store })]
+  for (const member of [first, second])
+    await member.call('join', await owner.call('invite').then(({ code }) => ({ code })))
+  await eventually(async () =>
+    expect((await second.call('status')).problems).toMatchObject([{ code: 'store-shared' }]),
+  )
+  await owner.set({ paths: [lab.files('source', { a: 100_000 })] })
+  expect(await owner.call('backup')).toMatchObject({
+    copies: 1,
+    warnings: [expect.stringContaining('The store of b')],
+  })
+  expect(await first.call('status')).toMatchObject({ safe: true, store: { holds: [{ name: 'desk' }] } })
+})

@@ -1,0 +1,34 @@
+import { onTestFinished } from 'vitest'
+import { systemClock } from '../../src/base/clock.js'
+import { silentLog } from '../../src/base/log.js'
+import { Meter } from '../../src/node/blobs/meter.js'
+import { RemoteHolder } from '../../src/node/blobs/remote-holder.js'
+import { Circle } from '../../src/node/circle/circle.js'
+import { type Identity, loadIdentity } from '../../src/node/circle/identity.js'
+import { dial } from '../../src/node/network/dial.js'
+import { createHost } from '../../src/node/network/host.js'
+import { Links } from '../../src/node/network/links.js'
+import { type Daemon, eventually } from './daemons.js'
+import { work } from './holders.js'
+
+const { signal } = work
+const meter = new Meter(() => undefined, systemClock)
+
+/** A libp2p node with kith's protocols and none of its manners. */
+export async function caller(identity: Identity, home: string, target: Daemon) {
+  const host = await createHost({ deviceSeed: identity.deviceSeed, listen: [] })
+  await host.start()
+  onTestFinished(() => host.stop())
+  const circle = new Circle(home, identity)
+  await circle.load()
+  const links = new Links(circle, systemClock, silentLog)
+  const [address, { member }] = [await target.address(), await loadIdentity(target.home)]
+  const connect = () => dial(host, [address], undefined, signal)
+  const holderOver = (connection) => new RemoteHolder(() => connection, { upload: meter, download: meter })
+  const link = async () => {
+    links.closeAll()
+    await eventually(async () => links.greet(member, await connect()))
+    return links.get(member)
+  }
+  return { host, circle, links, member, connect, holderOver, link }
+}
