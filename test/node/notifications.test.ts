@@ -164,10 +164,21 @@ describe('patience', () => {
     expect(await desk.titles(HOUR)).toEqual([])
   })
 
-  test('gives a backup that hangs an hour', async () => {
+  test('gives a backup that hangs two hours', async () => {
     const desk = machine({ ...overdue, running: new Set(['backup']) })
-    expect(await desk.titles(55 * MINUTE)).toEqual([])
+    expect(await desk.titles(115 * MINUTE)).toEqual([])
     expect(await desk.titles(10 * MINUTE)).toEqual([START])
+  })
+
+  test('waits for the next try of a backup that found no room while a holder was away', async () => {
+    const schedule = { held: false, sinceMs: 0, failure: { ...failure('no-space'), neededBytes: 50 * MB } }
+    const full = neighbour('pi', { report: { offered: 10 * MB } })
+    const desk = machine({ schedule, neighbours: [away('nas'), full] })
+    expect(await desk.titles(3 * HOUR)).toEqual([])
+    desk.facts = { schedule, neighbours: [neighbour('nas'), full] }
+    expect(await desk.titles(HOUR)).toEqual([])
+    desk.facts = { schedule, neighbours: [{ ...full, id: 'nas', name: 'nas' }, full] }
+    expect(await desk.titles(SOON)).toEqual([START])
   })
 
   test('is as short as repairAfter', async () => {

@@ -91,5 +91,8 @@ function cureOf({ code, remedies }: Concern, state: State): Cure | undefined {
     const isAnyAway = neighbours.some(({ isPlanned, presence }) => isPlanned && presence === 'away')
     return isAnyAway ? 'return' : 'work'
   }
+  // It failed for lack of room, and there is room now, as when a holder has come back.
+  if (isFailure && schedule.failure?.neededBytes !== undefined && remedies[0]?.action === 'backup')
+    return 'work'
   return remedies.some(({ action }) => action === 'wait') ? 'work' : 'person'
 }

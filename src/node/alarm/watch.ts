@@ -4,8 +4,8 @@ import type { Cure, Trouble } from './troubles.js'
 const HOUR_MS = 3_600_000
 /** A trouble must be there this long to have begun, and gone this long to have ended. */
 export const SETTLING_MS = 10_000
-/** How long kith may work on a trouble before a person hears of it. */
-const WORKING_MS = HOUR_MS
+/** How long kith may work on a trouble before a person hears of it. A failed backup may wait an hour for its turn. */
+const WORKING_MS = 2 * HOUR_MS
 /** A machine that has just woken or started gets this long to find the others and catch up. */
 const WAKING_MS = HOUR_MS / 4
 /** A trouble that has ended this often, never a day apart, flaps. It must then stay away much longer. */
