@@ -1,42 +1,10 @@
-import { spawn } from 'node:child_process'
-import { once } from 'node:events'
 import { existsSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { expect, onTestFinished, test } from 'vitest'
+import { expect, test } from 'vitest'
 import { newRecoveryKey } from '../../src/backup/keys.js'
-import { type Daemon, Daemons, digests, eventually, LOOPBACK } from '../support/daemons.js'
-import { kith, MAIN } from '../support/kith.js'
-
-/** Starts `kith recover` in a pseudo-terminal. */
-async function recoverOnTerminal(lab: Daemons, through: Daemon, ...more: string[]) {
-  const { home } = lab.blank('heir')
-  const args = [
-    'recover',
-    '--home',
-    home,
-    '--no-mdns',
-    '--listen',
-    LOOPBACK,
-    '--peer',
-    await through.address(),
-  ]
-  const command = [process.execPath, MAIN, ...args, ...more].map((word) => `'${word}'`).join(' ')
-  const child = spawn('script', ['-qefc', `exec ${command}`, '/dev/null'])
-  onTestFinished(() => void child.kill())
-  const terminal = {
-    home,
-    screen: '',
-    exitCode: once(child, 'close').then(([code]) => code),
-    async answer(prompt: string, typed: string) {
-      await eventually(() => expect(terminal.screen).toContain(prompt))
-      child.stdin.write(typed)
-    },
-  }
-  child.stdout.setEncoding('utf8').on('data', (text) => {
-    terminal.screen += text
-  })
-  return terminal
-}
+import { Daemons, digests, eventually } from '../support/daemons.js'
+import { kith } from '../support/kith.js'
+import { recoverOnTerminal } from '../support/terminal.js'
 
 async function circleWithKeyFile() {
   const lab = new Daemons()
