@@ -69,3 +69,17 @@ test('a link on the way to a nested path does not bring in all that it leads to'
   await owner.backup({ paths: [home, join(home, 'link/wanted')] })
   expect(namesBelow(join((await owner.restore()).copy, 'home/link'))).toEqual(['wanted', 'wanted/file'])
 })
+
+test('a path that went missing is still absent when a program makes it again for a file or two', async () => {
+  const owner = await openOwner({ 'photos/a': 'x', 'photos/b': 'y', 'photos/c': 'z', 'home/note': '' })
+  const paths = ['photos', 'home'].map((name) => join(owner.source, name))
+  await owner.backup({ paths })
+  rmSync(paths[0], { recursive: true })
+  await owner.backup({ paths })
+  writeFiles(owner.source, { 'photos/.lock': '' })
+  expect((await owner.backup({ paths })).problems).toMatchObject([
+    { path: paths[0], reason: expect.stringContaining('had 3 files') },
+  ])
+  writeFiles(owner.source, { 'photos/a': 'x', 'photos/b': 'y' })
+  expect((await owner.backup({ paths })).problems).toEqual([])
+})

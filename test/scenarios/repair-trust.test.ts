@@ -118,7 +118,8 @@ test('a member that offers an old manifest, forgotten data and junk to a holder 
   }
   line.send({ ...claim, head: oldHead.id, soundBytes: oldHead.sizeBytes })
   line.send({ ...claim, head: head.id, soundBytes: head.sizeBytes })
-  await eventually(() => expect(asked.filter((type) => type === 'get-of').length).toBeGreaterThan(1))
+  await eventually(() => expect(asked).toContain('get-of'))
+  await eventually(async () => expect((await spare.call('status')).activity).toEqual([]))
   expect(asked).toContain('read-manifest')
   expect([blobsOn(spare), manifestOn(spare).get('head')]).toEqual([before, bytes])
 

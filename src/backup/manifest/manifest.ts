@@ -137,8 +137,8 @@ export class Manifest {
       this.#put({ ...decision, stage: decision.fate === 'forgotten' ? undefined : stage })
       isNews = true
     }
-    if (!isNews) return false
     for (const [pack, offsets] of head.spoilt) this.spoil(pack, offsets)
+    if (!isNews) return false
     const { formerHolders, lastBackupMs } = this.#facts
     this.amend({
       formerHolders: [...new Set([...formerHolders, ...head.holders.map(([id]) => id)])],

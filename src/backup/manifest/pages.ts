@@ -17,15 +17,15 @@ export function pageNumberOf(id: string, pageCount: number): number {
  * Lays items out in pages by the first bits of their ids, so that a change to one item changes one page. It remembers
  * the pages of its last call, and encodes only those whose items differ.
  */
-export class Pager<Item extends { readonly id: string }> {
+export class Pager<Item extends { readonly id: string; readonly sizeBytes?: number }> {
   readonly #write: (page: ByteWriter, item: Item) => void
-  #last: { items: readonly Item[]; page: Page }[] = []
+  #last: { items: readonly Item[]; sizeBytes: number; page: Page }[] = []
 
   constructor(write: (page: ByteWriter, item: Item) => void) {
     this.#write = write
   }
 
-  /** An item that has changed must be a new object. */
+  /** An item that has changed in anything but its size must be a new object. */
   pages(items: readonly Item[]): Page[] {
     let count = 1
     while (count * ITEMS_EACH < items.length && count < MAX_PAGES) count *= 2
@@ -34,7 +34,10 @@ export class Pager<Item extends { readonly id: string }> {
     this.#last = buckets.map((bucket, at) => {
       const last = this.#last[at]
       const isSame = last?.items.length === bucket.length && bucket.every((item, i) => item === last.items[i])
-      return isSame ? last : { items: bucket, page: this.#encode(bucket) }
+      const sizeBytes = bucket.reduce((sum, item) => sum + (item.sizeBytes ?? 0), 0)
+      return isSame && last.sizeBytes === sizeBytes
+        ? last
+        : { items: bucket, sizeBytes, page: this.#encode(bucket) }
     })
     return items.length === 0 ? [] : this.#last.map(({ page }) => page)
   }

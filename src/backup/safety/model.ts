@@ -55,6 +55,7 @@ export function assess(
 }
 
 export function holdersOfGroup(group: Group, whereabouts: Whereabouts): string[] {
+  if (group.length === 1) return whereabouts({ kind: 'pack', id: group[0] }).toSorted()
   return [...new Set(group.flatMap((id) => whereabouts({ kind: 'pack', id })))].sort()
 }
 

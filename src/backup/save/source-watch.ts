@@ -66,7 +66,10 @@ export class SourceWatch {
     const now = tally ?? NOTHING
     const before = this.lastPresent(path)
     const hasLeftDisk = before?.disk !== undefined && before.disk !== disk
-    const absent = !!before?.files && (now.files === 0 || (hasLeftDisk && hasShrunk(before, now)))
+    const wasAbsent =
+      this.#earlier.at(-1)?.sources.some((source) => source.path === path && source.absent) ?? false
+    const absent =
+      !!before?.files && (now.files === 0 || ((hasLeftDisk || wasAbsent) && hasShrunk(before, now)))
     // One that is missing altogether has been reported by the scan.
     if (absent && problems.countWithin(path) === 0) {
       problems.add(

@@ -20,6 +20,7 @@ const TIMEOUT_MS = 5 * 60_000
 /** The concerns that `onProblem` is run for, once they have lasted. */
 export function forHook(state: State, problems: readonly Concern[], notices: readonly Concern[]): Concern[] {
   const { health, schedule, store, running } = state
+  if (schedule.left) return []
   const ofCircle = notices.filter(({ code }) => CIRCLE_CODES.includes(code))
   // A machine that is being set up has no backup to worry about.
   if (health.snapshots === 0 && !schedule.failure && !store.problem) return ofCircle

@@ -37,7 +37,7 @@ export function troublesOf(
   notices: readonly Concern[],
 ): Trouble[] {
   const told = [
-    ...(isBeingSetUp(state) ? [] : problems),
+    ...(isBeingSetUp(state) || state.schedule.left ? [] : problems),
     ...notices.filter(({ code }) => [...CIRCLE_CODES, ...OWN_NOTICES].includes(code) || isOfStore(code)),
   ]
   return told.map((concern) => {
