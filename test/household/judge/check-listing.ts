@@ -15,7 +15,13 @@ export function remind({ owner, court, history }: OwnerCase, member: Machine): v
     const mayBePinned = known.pin === 'unsure' && known.pinnings <= 1 && known.isRemembered
     if (known.deciding > 0 || !(mayBeForgotten || mayBePinned)) continue
     const fate = fateKnownTo(member, owner, known.id)
-    if (mayBeForgotten && fate === 'forgotten') history.decide(known, { forgotten: 'sure' }, court.nowMs)
+    if (mayBeForgotten && fate === 'forgotten') {
+      // It came back while no member in reach knew, and the user has been told that it is pinned.
+      const isPinned = owner.daemon?.hasPinnedUnasked(known.id)
+      if (isPinned)
+        court.diary.count('excused: forgotten snapshot that was pinned as late before a member told')
+      history.decide(known, { forgotten: isPinned ? undefined : 'sure' }, court.nowMs)
+    }
     if (mayBePinned && (fate === 'pinned' || fate === 'late'))
       history.decide(known, { pin: 'sure' }, court.nowMs)
   }

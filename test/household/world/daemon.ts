@@ -71,6 +71,10 @@ export class Daemon {
     return (manifests.get(this.process) as Manifest).kept().map(({ id }) => id)
   }
 
+  hasPinnedUnasked(snapshot: string): boolean {
+    return manifests.get(this.process)?.get(snapshot)?.fate === 'late'
+  }
+
   sleep(): void {
     this.process.sleep()
     this.#lan.cutOff(this.#machine, 'faded')
