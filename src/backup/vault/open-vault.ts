@@ -38,7 +38,7 @@ import type { BackupRequest, BackupResult, PruneResult, Snapshot, Vault } from '
 import { backlogReader } from './backlog.js'
 import { Publisher } from './publisher.js'
 import { restoreWarnings } from './restore-warnings.js'
-import { ReservedShipment } from './shipment.js'
+import { ReservedShipment, SNAPSHOT_BYTES } from './shipment.js'
 
 export interface VaultOptions {
   /** A folder. All that it holds can be learnt again from the holders. */
@@ -173,7 +173,7 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
     measure: (source, work) =>
       inTurn([writing], work, async (own) => {
         const { newBytes } = await reckonLoad({ repository, request: source, work: own }, { quick: false })
-        return health().sizeBytes + newBytes
+        return health().sizeBytes + newBytes + SNAPSHOT_BYTES
       }),
     backup: (request, work) => calls.run(work, (own) => backUp(request, own)),
     snapshots: ({ deleted = false }, work) => calls.run(work, ({ signal }) => snapshots(deleted, signal)),

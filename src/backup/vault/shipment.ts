@@ -11,7 +11,7 @@ import type { Load, Shipment } from '../save/backup.js'
 import { NoRoom } from '../vault.js'
 
 /** For the snapshot itself, besides the settings in it. */
-const SNAPSHOT_BYTES = 2048
+export const SNAPSHOT_BYTES = 2048
 
 /** A route, and what each holder that was asked said. It is `complete` when more room would not improve it. */
 interface Offer extends Route {

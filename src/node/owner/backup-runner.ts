@@ -137,18 +137,20 @@ export class BackupRunner {
     const request = { ...order, ...owner.source(), machine, keep, settings: configFile().portable }
     const ship = async (): Promise<BackupResult> => {
       if (!this.#hasHolder()) await this.#place(order, work)
-      if (this.#hasHolder()) return vault.backup({ ...request, mostBytes: estimate?.mostBytes }, work)
+      try {
+        if (this.#hasHolder()) return await vault.backup({ ...request, mostBytes: estimate?.mostBytes }, work)
+      } catch (error) {
+        if (codeOf(error) !== 'no-space' || error instanceof NoRoom) throw error
+        // A holder can also refuse the snapshot itself, or fill up after it has promised room.
+        throw new NoRoom(messageOf(error), await vault.measure(request, work))
+      }
       const neededBytes = size.wantedBytes ?? (await vault.measure(request, work))
       throw new NoRoom(`No neighbour has room for this backup of ${formatSize(neededBytes)}.`, neededBytes)
     }
     try {
       return await ship()
     } catch (error) {
-      if (codeOf(error) !== 'no-space') throw error
-      // A holder can also fill up after it has promised room, when something else takes its disk.
-      const full =
-        error instanceof NoRoom ? error : new NoRoom(messageOf(error), await vault.measure(request, work))
-      if (!(await this.#makeRoom(full.neededBytes, order, work))) throw full
+      if (!(error instanceof NoRoom) || !(await this.#makeRoom(error.neededBytes, order, work))) throw error
       return ship()
     }
   }
