@@ -62,7 +62,11 @@ export function roomAdvice(
   const lenders = online.filter(({ report }) => !report?.problem).sort((a, b) => usable(b) - usable(a))
   const away = state.neighbours.filter(({ presence }) => presence === 'away')
   const amounts = [...lenders, ...(now ? [] : away.filter(({ isPlanned }) => isPlanned))].map(usable)
-  const splitGap = copies * sizeBytes - amounts.reduce((sum, bytes) => sum + bytes, 0)
+  // What the holders have may be copies of the same packs, so a backup's new bytes must fit in their free room too.
+  const unfitBytes = now
+    ? sizeBytes - health.sizeBytes - lenders.reduce((sum, each) => sum + freeBytesOf(each), 0)
+    : 0
+  const splitGap = Math.max(unfitBytes, copies * sizeBytes - amounts.reduce((sum, bytes) => sum + bytes, 0))
   const wholeGap = (copies - amounts.filter((bytes) => bytes >= sizeBytes).length) * sizeBytes
   const isSplit = config.spread === 'split'
   let gap = isSplit ? splitGap : wholeGap
