@@ -134,6 +134,8 @@ function afterFailure(state: State): Advice {
     return { text: '', remedies: state.config.paths.map((path) => ({ action: 'mount-path', path })) }
   if (code === 'disk-full' || code === 'catalog-unwritable')
     return { text: '', remedies: [{ action: 'free-disk', machine: state.name }] }
-  const lack = neededBytes === undefined ? undefined : roomAdvice(state, neededBytes, 1, { now: true })
+  // Holders whose stores are sick refuse a backup of any size.
+  const sizeBytes = code === 'no-holders' ? Math.max(1, state.health.sizeBytes) : neededBytes
+  const lack = sizeBytes === undefined ? undefined : roomAdvice(state, sizeBytes, 1, { now: true })
   return lack ?? BACK_UP
 }
