@@ -29,16 +29,18 @@ export function copiesProblem(state: State): Concern | undefined {
   )
 }
 
+function freeStateDisk({ name }: State, first: 'This' | 'this'): Advice {
+  return {
+    text: `${first} machine cannot write its catalog. Free some space on the disk of kith's state folder.`,
+    remedies: [{ action: 'free-disk', machine: name }],
+  }
+}
+
 function unrestorable(state: State, { ids, leads }: Unrestorable, [one, many]: [string, string]): Concern {
   const head = `${counted(ids.length, `snapshot ${one}`, `snapshots ${many}`)}, such as ${ids[0].slice(0, 8)}.`
   if (onlineOf(state).length === 0) return concern('broken', head, CONNECT)
   // The snapshots may well be whole, so there must be no talk of giving them up.
-  if (state.backlog.lacksCatalog) {
-    return concern('broken', head, {
-      text: "This machine cannot write its catalog of them. Free some space on the disk of kith's state folder.",
-      remedies: [{ action: 'free-disk', machine: state.name }],
-    })
-  }
+  if (state.backlog.lacksCatalog) return concern('broken', head, freeStateDisk(state, 'This'))
   const suspects = state.neighbours.filter(({ id }) => leads.includes(id))
   const sick = suspects.filter(({ presence, report }) => presence === 'online' && report?.problem)
   const absent = suspects.filter(({ presence }) => presence !== 'online')
@@ -63,6 +65,7 @@ function whyFewCopies(state: State): Advice {
   const { replicas } = config
   const online = onlineOf(state)
   if (online.length === 0 && neighbours.length > 0) return { ...CONNECT, text: `n${CONNECT.text.slice(1)}` }
+  if (state.backlog.lacksCatalog) return freeStateDisk(state, 'this')
   const sick = online.filter(({ report }) => report?.problem)
   const lost = neighbours.filter(({ presence }) => presence === 'lost')
   const sound = neighbours.length - sick.length - lost.length
