@@ -258,5 +258,7 @@ export interface Vault {
   copiesWithout(holderId: string): number
   /** The kept snapshots that can be restored now, and could not without this holder. */
   dependentOn(holderId: string): string[]
+  /** Whether these other holders can restore every kept snapshot, or at least have all that this one has of them. */
+  canStandIn(otherIds: readonly string[], holderId: string): boolean
   close(): Promise<void>
 }

@@ -1,8 +1,9 @@
-import { rmSync } from 'node:fs'
+import { cpSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
+import { inHome } from '../../src/config/home.js'
 import { backedUp, blobsOn, idsOn } from '../support/backed-up.js'
-import { Daemons, digests, eventually } from '../support/daemons.js'
+import { type Daemon, Daemons, digests, eventually } from '../support/daemons.js'
 
 async function withOneCopy(names: string[]) {
   const lab = new Daemons()
@@ -52,8 +53,10 @@ test('with nowhere to move the only copy, remove and leave refuse, and --now say
     stdout: expect.stringContaining('leaves desk short, with 0 of 1 copy'),
   })
   expect(blobsOn(holder)).toEqual(before)
-  // A machine that others have removed can free its store too.
-  expect((await holder.call('leave')).freedBytes).toBeGreaterThan(300_000)
+  // A machine that others have removed can hand nothing over, and frees its store only when told to.
+  await expect(holder.call('leave')).rejects.toMatchObject({ code: 'last-copy' })
+  expect(blobsOn(holder)).toEqual(before)
+  expect((await holder.call('leave', { now: true })).freedBytes).toBeGreaterThan(300_000)
   expect(blobsOn(holder)).toEqual([])
 })
 
@@ -77,6 +80,50 @@ test('leave hands over the copies of an owner that is online and of one that is 
   expect(await owner.call('remove', { name: living[0].name })).toMatchObject({
     short: [{ name: 'desk', copies: 1, replicas: 2, hasRoom: false }],
   })
+})
+
+async function expectStays(holder: Daemon) {
+  const before = blobsOn(holder)
+  await expect(holder.call('leave')).rejects.toMatchObject({ code: 'last-copy' })
+  expect(blobsOn(holder)).toEqual(before)
+}
+
+test.each(['online', 'off'])(
+  'leave does not count on a holder that is away, with the owner %s',
+  async (state) => {
+    const { owner, holders } = await backedUp(['desk', 'a', 'b', 'tv'], {}, { big: 100_000 }, ['tv'])
+    if (state === 'off') await owner.stop()
+    await holders[1].destroy()
+    await eventually(async () => expect(await holders[0].online()).not.toContain(holders[1].name))
+    await expectStays(holders[0])
+  },
+)
+
+test('leave keeps the only copy of a member that was removed', async () => {
+  const { owner, holder } = await withOneCopy(['desk', 'a', 'b'])
+  await owner.destroy()
+  await holder.call('remove', { name: 'desk', now: true })
+  await expectStays(holder)
+  expect(await holder.call('leave', { now: true })).toMatchObject({ short: [{ name: 'desk', copies: 0 }] })
+})
+
+test('leave keeps a snapshot that is later than the manifest of its dead owner', async () => {
+  const { lab, owner, holders } = await backedUp(['desk', 'a', 'b'], {}, { big: 100_000 })
+  const [leaver, other] = holders
+  const [manifests, earlier] = [inHome(leaver.home, 'othersManifests'), join(lab.folder, 'earlier')]
+  await other.stop()
+  cpSync(manifests, earlier, { recursive: true })
+  lab.files('source', { later: 100_000 })
+  await owner.call('backup')
+  await owner.destroy()
+  await leaver.stop()
+  rmSync(manifests, { recursive: true })
+  cpSync(earlier, manifests, { recursive: true })
+  await leaver.start()
+  await other.start()
+  await other.set({ peers: [await leaver.address()] })
+  await eventually(async () => expect(await leaver.online()).toEqual([other.name]))
+  await expectStays(leaver)
 })
 
 test('two members on one store count as one copy, and the second says why it holds nothing', async () => {

@@ -253,6 +253,18 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
       const now = [...safety.view().standings]
       return now.flatMap(([id, { mayLose }]) => (mayLose >= 0 && without.get(id)?.mayLose === -1 ? [id] : []))
     },
+    canStandIn(otherIds, holderId) {
+      const among: typeof safety.whereabouts = (blob) =>
+        safety.whereabouts(blob).filter((id) => otherIds.includes(id))
+      const standings = safety.supposing(among)
+      const { blobs, spares } = safety.view()
+      return (
+        safety.keptIds().every((id) => (standings.get(id)?.mayLose ?? -1) >= 0) ||
+        [...blobs, ...spares].every(
+          (blob) => !safety.whereabouts(blob).includes(holderId) || among(blob).length > 0,
+        )
+      )
+    },
     async close() {
       await Promise.all([calls.stop(), restores.stop(), survey.close()])
       await saveRecords(context)

@@ -91,6 +91,15 @@ export function heldBy(custodians: readonly Custodian[]): Bits {
   return Bits.union(custodians.flatMap(({ inventory }) => (inventory ? [inventory.has] : [])))
 }
 
+/** Whether members that are online and staying have said that they have every blob that this one has. */
+export function isSeenElsewhere({ custodians }: Ward, member: string): boolean {
+  const own = custodians.find(({ id }) => id === member)?.inventory
+  const others = heldBy(
+    custodians.filter((each) => each.id !== member && each.presence === 'online' && counts(each)),
+  )
+  return !!own && [...own.has].every((number) => others.has(number))
+}
+
 /** The online members that have said that they have this blob. */
 export function sourcesOf({ custodians }: Ward, number: number): string[] {
   return custodians.flatMap(({ id, presence, inventory }) =>

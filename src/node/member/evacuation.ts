@@ -4,7 +4,7 @@ import { listed } from '../../base/text.js'
 import type { Work } from '../../base/work.js'
 import type { ShortOwner } from '../../control/api.js'
 import { willingOf } from '../custody/share-out.js'
-import { copiesOf, heldBy, type Ward } from '../custody/ward.js'
+import { copiesOf, isSeenElsewhere } from '../custody/ward.js'
 import { heldFor, type StoreReport } from '../holder/store-reports.js'
 import type { Goal, Outcome } from '../owner/hand-over.js'
 import type { MemberParts } from './parts.js'
@@ -35,20 +35,31 @@ export async function evacuate(
       : heldFor(reportOf(parts, member), owner) > 0 ||
         !!holder.archive.head(owner)?.holders.some(([id]) => id === member)
   const outcomes = new Map<string, Outcome>()
-  for (const owner of [circle.self, ...circle.others()]) {
-    if (owner !== member && isHeldThere(owner))
+  const members = [circle.self, ...circle.others()]
+  // The backup of a member that was removed stays on its holders, and so goes with a store that is emptied.
+  const former =
+    member === circle.self
+      ? [...holder.reports.usage.owners.keys()].filter((id) => !members.includes(id))
+      : []
+  for (const owner of [...members, ...former]) {
+    if (
+      owner !== member &&
+      (former.includes(owner) ? heldFor(holder.reports.told, owner) > 0 : isHeldThere(owner))
+    )
       outcomes.set(owner, await outcomeFor(parts, owner, member, goal, work))
   }
   const stranded = [...outcomes].flatMap(([owner, { isSafe }]) => (isSafe ? [] : [circle.nameOf(owner)]))
   if (goal !== 'none' && stranded.length > 0) {
-    const [name, command] =
-      member === circle.self ? ['This machine', 'leave'] : [circle.nameOf(member), 'remove']
     throw new KithError(
       'last-copy',
-      `${name} has the only copy of snapshots of ${listed(stranded)}, and it could not be moved, so it stays in the circle. Bring another member with room online, or run \`kith ${command} --now\` to give those snapshots up.`,
+      member === circle.self
+        ? `This machine may have the only copy of snapshots of ${listed(stranded)}, so it stays in the circle. Bring their other holders online, or a member with room, or run \`kith leave --now\` to delete this copy all the same. Only \`--now\` deletes the backup of an owner that was removed, or that has yet to upgrade kith.`
+        : `${circle.nameOf(member)} has the only copy of snapshots of ${listed(stranded)}, and it could not be moved, so it stays in the circle. Bring another member with room online, or run \`kith remove --now\` to give those snapshots up.`,
     )
   }
-  return [...outcomes].flatMap(([owner, { copies }]) => shortfallOf(parts, owner, member, copies) ?? [])
+  return [...outcomes].flatMap(([owner, { copies }]) =>
+    former.includes(owner) && copies > 0 ? [] : (shortfallOf(parts, owner, member, copies) ?? []),
+  )
 }
 
 async function outcomeFor(
@@ -58,7 +69,7 @@ async function outcomeFor(
   goal: Goal,
   work: Work,
 ): Promise<Outcome> {
-  const { peers, holder, handOver, clock } = parts
+  const { peers, holder, handOver, clock, owner: own } = parts
   if (owner === peers.circle.self) return handOver.own(member, goal, work)
   // Only a daemon that reports its released bytes is new enough to know the request.
   const link = holder.reports.of(owner)?.released === undefined ? undefined : peers.links.get(owner)
@@ -68,12 +79,21 @@ async function outcomeFor(
     if (answer) return answer
   }
   const outcome = await awaitHolders(parts, owner, member, goal, work)
-  if (outcome) return outcome
-  // With neither the owner nor its manifest to go by, the other stores must hold as much of it.
-  const others = [peers.circle.self, ...peers.circle.others()].filter((id) => id !== member)
+  if (outcome)
+    return goal === 'all' && (await holdsUnvouchedSnapshot(parts, owner))
+      ? { ...outcome, isSafe: false }
+      : outcome
+  // With neither the owner nor its manifest to go by, the other stores must hold as much of it. They may hold other
+  // parts of it than this one, so that is no ground for deleting anything.
+  const others = [peers.circle.self, ...peers.circle.others()].filter(
+    (id) => id !== member && own.attendance.presence(id) !== 'lost',
+  )
   const elsewhere = others.reduce((sum, id) => sum + heldFor(reportOf(parts, id), owner), 0)
   const there = heldFor(reportOf(parts, member), owner)
-  return { isSafe: elsewhere >= there, copies: Math.floor(elsewhere / Math.max(1, there)) }
+  return {
+    isSafe: goal === 'all' ? there === 0 : elsewhere >= there,
+    copies: Math.floor(elsewhere / Math.max(1, there)),
+  }
 }
 
 async function awaitHolders(
@@ -89,19 +109,27 @@ async function awaitHolders(
     const [copies, nowMs] = [copiesOf(ward), clock.steadyMs()]
     const bytes = ward.custodians.reduce((sum, { inventory }) => sum + (inventory?.soundBytes ?? 0), 0)
     if (bytes !== progress.bytes) progress = { bytes, atMs: nowMs }
-    const isDone = copies >= { none: 0, last: 1, all: ward.head.replicas }[goal]
+    // A backup that has lost a part everywhere has no copy to count, and the rest of it is still worth keeping.
+    const isSafe = (goal !== 'all' && copies > 0) || isSeenElsewhere(ward, member)
+    const isDone = goal === 'none' || (isSafe && copies >= (goal === 'all' ? ward.head.replicas : 1))
     const isStuck = nowMs - progress.atMs > (willingOf(ward).length === 0 ? SETTLE_MS : STALL_MS)
-    if (isDone || isStuck) return { isSafe: copies > 0 || hasNothingUnique(ward, member), copies }
+    if (isDone || isStuck) return { isSafe, copies }
     await clock.sleep(LOOK_MS, signal)
   }
   return undefined
 }
 
-/** A backup that has lost a part everywhere has no copy to count, and the rest of it is still worth keeping. */
-function hasNothingUnique({ custodians }: Ward, member: string): boolean {
-  const own = custodians.find(({ id }) => id === member)?.inventory
-  const others = heldBy(custodians.filter(({ id, presence }) => id !== member && presence !== 'lost'))
-  return !!own && [...own.has].every((number) => others.has(number))
+/** An owner can die between a backup and its manifest, and the holders copy only what a manifest names. */
+async function holdsUnvouchedSnapshot({ holder }: MemberParts, owner: string): Promise<boolean> {
+  for await (const blob of holder.store.list(owner)) {
+    if (
+      blob.kind === 'snapshot' &&
+      blob.keptForMs === undefined &&
+      !(await holder.archive.vouched(owner, blob))
+    )
+      return true
+  }
+  return false
 }
 
 function shortfallOf(

@@ -1,7 +1,9 @@
 import { KithError } from '../../base/errors.js'
+import { listed } from '../../base/text.js'
 import type { Work } from '../../base/work.js'
 import { setConfig } from '../../config/file.js'
 import type { Calls, ShortOwner } from '../../control/api.js'
+import type { Store } from '../../storage/store.js'
 import { findMember } from '../network/find-member.js'
 import { lonelyError } from '../status/problems.js'
 import { evacuate } from './evacuation.js'
@@ -40,14 +42,34 @@ export async function leave(
   const isRefused = links.all().length === 0 && state().refusals.some(({ reason }) => reason === 'removed')
   const isOut =
     owner.schedule.state.left || circle.isRemoved(circle.self) || circle.others().length === 0 || isRefused
+  await holder.reports.update()
+  // What was seen safe before this machine left stays so, and a run that was cut short may finish.
+  const isCareful = !now && !owner.schedule.state.left
+  const known = new Set<string>()
+  if (isCareful && !isOut) for await (const { key } of liveBlobs(holder.store)) known.add(key)
+  const refuseUnchecked = async (why: string): Promise<void> => {
+    const names = new Set<string>()
+    if (isCareful)
+      for await (const blob of liveBlobs(holder.store))
+        if (!known.has(blob.key)) names.add(circle.nameOf(blob.owner))
+    if (names.size > 0)
+      throw new KithError(
+        'last-copy',
+        `This machine may have the only copy of snapshots of ${listed([...names])}, so its store is as it was. ${why}`,
+      )
+  }
   let short: ShortOwner[] = []
   if (!isOut) {
     if (links.all().length === 0) throw lonelyError(state())
     await handOver.whileLeaving(circle.self, async () => {
       short = await evacuate(parts, circle.self, now ? 'none' : 'all', work)
+      await refuseUnchecked('More arrived during the hand-over. Run `kith leave` again.')
       await handOver.resign(work.signal)
     })
   }
+  await refuseUnchecked(
+    'It is out of the circle, and cannot check or move them. `kith leave --now` deletes them.',
+  )
   await owner.schedule.noteLeft(true)
   let freedBytes = 0
   for (const id of (await holder.store.usage()).owners.keys())
@@ -57,4 +79,12 @@ export async function leave(
   await reload()
   await holder.reports.update()
   return { freedBytes, short }
+}
+
+async function* liveBlobs(store: Store): AsyncGenerator<{ owner: string; key: string }> {
+  for (const [owner, liveBytes] of (await store.usage()).owners) {
+    if (liveBytes === 0) continue
+    for await (const { id, keptForMs } of store.list(owner))
+      if (keptForMs === undefined) yield { owner, key: owner.slice(0, 16) + id.slice(0, 32) }
+  }
 }

@@ -15,7 +15,10 @@ const RESIGN_MS = 5000
 const goalSchema = z.enum(['none', 'last', 'all'])
 export type Goal = z.infer<typeof goalSchema>
 
-/** How an owner stands without the leaving member. `isSafe`: every snapshot that can be restored now still can. */
+/**
+ * How an owner stands without the leaving member. `isSafe`: every snapshot that can be restored now still can. With the
+ * goal 'all' a store is about to be emptied, so only copies on members that are online and staying make it safe.
+ */
 export interface Outcome {
   readonly isSafe: boolean
   readonly copies: number
@@ -82,8 +85,7 @@ export class HandOver {
 
   /** Moves this machine's own copies. */
   async own(member: string, goal: Goal, work: Work): Promise<Outcome> {
-    const { vault, placer } = this.#parts.owner
-    const hasBackup = vault.health().snapshots > 0
+    const { vault, placer, neighbourhood } = this.#parts.owner
     const move = async (): Promise<void> => {
       // Without this, a copy that another holder has lost unseen could stand in for the last good one.
       await vault.snapshots({}, work)
@@ -93,10 +95,14 @@ export class HandOver {
       await placer.place({ automatic: true, without: [member, ...placer.tooFull()] }, work.signal)
       await vault.repair(work)
     }
-    if (hasBackup && goal !== 'none') await this.#moves.take(move, work.signal)
+    // A machine that has just been recovered knows of no snapshot until it has asked its holders.
+    if (goal !== 'none') await this.#moves.take(move, work.signal)
+    const staying = this.#parts.peers.links
+      .all()
+      .flatMap(({ id }) => (id === member || neighbourhood.leaving.has(id) ? [] : id))
     return {
-      isSafe: vault.dependentOn(member).length === 0,
-      copies: hasBackup ? vault.copiesWithout(member) : 0,
+      isSafe: goal === 'all' ? vault.canStandIn(staying, member) : vault.dependentOn(member).length === 0,
+      copies: vault.health().snapshots > 0 ? vault.copiesWithout(member) : 0,
     }
   }
 
