@@ -1,6 +1,8 @@
+import { EventEmitter } from 'node:events'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { Bits } from '../../src/base/bits.js'
+import { Inventories } from '../../src/node/custody/inventories.js'
 import { partOf, willingOf } from '../../src/node/custody/share-out.js'
 import { copiesOf } from '../../src/node/custody/ward.js'
 import { daysUntilFull } from '../../src/node/holder/growth.js'
@@ -138,4 +140,29 @@ test('a store is said to fill within two weeks by its steady growth, and not by 
   expect(daysUntilFull(daily(0, 1, 900, 901, 902), 50)).toBeUndefined()
   expect(daysUntilFull(daily(0, 500), 10)).toBeUndefined()
   expect(daysUntilFull(daily(50, 40, 40, 30), 0)).toBeUndefined()
+})
+
+test('an inventory that is longer than its manifest allows is not kept, and nor is a long one of hearsay', () => {
+  const [self, owner, rogue, absent, inForce, unknown] = [...'abcdef'].map((digit) => digit.repeat(64))
+  const link = { id: rogue }
+  const links = Object.assign(new EventEmitter(), { get: (id: string) => (id === rogue ? link : undefined) })
+  const peers = { links, circle: { self, others: () => [owner, rogue, absent] } }
+  const inventories = new Inventories('unused', peers as never, () => ({
+    id: inForce,
+    blobCount: COUNT,
+    spareCount: 0,
+  }))
+  const isKept = (holder: string, head: string, has: Uint8Array) => {
+    const { version } = inventories
+    const said = { owner, holder, head, has, soundBytes: version + 1, lackBytes: 0, isTaking: false }
+    links.emit('message', link, { type: 'inventory', ...said })
+    return inventories.version > version
+  }
+  const long = new Uint8Array(2 ** 20).fill(255)
+  expect([
+    isKept(rogue, inForce, long),
+    isKept(absent, inForce, long),
+    isKept(absent, unknown, long),
+  ]).toEqual([false, false, false])
+  expect([isKept(rogue, unknown, long), isKept(absent, inForce, bitsOf(ALL).bytes)]).toEqual([true, true])
 })

@@ -48,7 +48,7 @@ export class Custody {
     const { home, peers, holder, nudge } = parts
     this.#parts = parts
     this.news = new ManifestNews(peers, holder.archive, nudge)
-    this.inventories = new Inventories(home, peers, (owner) => holder.archive.head(owner)?.id)
+    this.inventories = new Inventories(home, peers, (owner) => holder.archive.head(owner))
     this.inventories.on('change', nudge)
   }
 

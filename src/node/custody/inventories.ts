@@ -1,12 +1,15 @@
 import { EventEmitter } from 'node:events'
 import { z } from 'zod'
-import { MAX_ITEMS } from '../../backup/manifest/format.js'
+import { type Head, MAX_ITEMS } from '../../backup/manifest/format.js'
 import { Bits } from '../../base/bits.js'
 import { inHome } from '../../config/home.js'
 import { RecordFile } from '../../storage/record-file.js'
 import { bytesSchema, countSchema, idSchema } from '../circle/records.js'
 import type { PeerLink, Peers } from '../network/peers.js'
 import type { Inventory } from './ward.js'
+
+/** What is said of an absent member, under a manifest that is not in force here, may be this much longer. */
+const MAX_HEARSAY_BYTES = 2 ** 16
 
 const fields = {
   owner: idSchema,
@@ -17,6 +20,8 @@ const fields = {
 }
 const messageSchema = z.object({ ...fields, has: bytesSchema(MAX_ITEMS / 2), isTaking: z.boolean() })
 const fileSchema = z.object({ inventories: z.array(z.object({ ...fields, has: z.base64() })) })
+
+type HeadOf = (owner: string) => Pick<Head, 'id' | 'blobCount' | 'spareCount'> | undefined
 
 interface Noted extends Inventory {
   readonly owner: string
@@ -34,12 +39,12 @@ export class Inventories extends EventEmitter<{ change: [] }> {
   version = 0
   readonly #peers: Peers
   readonly #file: RecordFile<z.infer<typeof fileSchema>>
-  readonly #headOf: (owner: string) => string | undefined
+  readonly #headOf: HeadOf
   readonly #noted = new Map<string, Noted>()
   #savedVersion = 0
 
-  /** `headOf` gives the id of the head in force, for an owner whose manifest is kept. */
-  constructor(home: string, peers: Peers, headOf: (owner: string) => string | undefined) {
+  /** `headOf` gives the head in force, for an owner whose manifest is kept. */
+  constructor(home: string, peers: Peers, headOf: HeadOf) {
     super()
     this.#peers = peers
     this.#file = new RecordFile(inHome(home, 'custody'), fileSchema)
@@ -80,13 +85,13 @@ export class Inventories extends EventEmitter<{ change: [] }> {
     const link = this.#peers.links.get(holder)
     if (!link && holder !== this.#peers.circle.self) return this.lastOf(owner, holder)
     const noted = this.#noted.get(owner + holder)
-    return noted && noted.head === this.#headOf(owner) && noted.over === link ? noted : undefined
+    return noted && noted.head === this.#headOf(owner)?.id && noted.over === link ? noted : undefined
   }
 
   /** What a member had when it was last heard of. */
   lastOf(owner: string, holder: string): Inventory | undefined {
     const noted = this.#noted.get(owner + holder)
-    return noted && noted.head === this.#headOf(owner) ? { ...noted, isTaking: false } : undefined
+    return noted && noted.head === this.#headOf(owner)?.id ? { ...noted, isTaking: false } : undefined
   }
 
   /** A member could not give a blob that it says it has. That stands until it says anew what it has. */
@@ -109,11 +114,21 @@ export class Inventories extends EventEmitter<{ change: [] }> {
     const { circle, links } = this.#peers
     const members = circle.others()
     if (!members.includes(said.owner) || !members.includes(said.holder) || said.owner === said.holder) return
+    if (said.has.bytes.length > this.#maxBytesOf(link, said)) return
     const known = this.lastOf(said.owner, said.holder)
     // What is said of an absent member may only add to what it said itself.
     const adds = said.soundBytes > (known?.soundBytes ?? 0) && (!known || said.head === known.head)
     if (said.holder === link.id) this.#note({ ...said, over: link })
     else if (adds && !links.get(said.holder)) this.#note({ ...said, isTaking: false })
+  }
+
+  /** Inventories are counted, saved and passed on, so none may be much longer than a bit for each blob. */
+  #maxBytesOf(link: PeerLink, { owner, holder, head }: Noted): number {
+    const { id, blobCount = 0, spareCount = 0 } = this.#headOf(owner) ?? {}
+    const fitting = (blobCount + spareCount) / 4 + 64
+    if (head === id) return fitting
+    // The manifest may be on its way, and a holder does not say again what it has.
+    return holder === link.id ? Infinity : fitting + MAX_HEARSAY_BYTES
   }
 
   #note(noted: Noted): void {
@@ -123,7 +138,7 @@ export class Inventories extends EventEmitter<{ change: [] }> {
   }
 
   #current(): Noted[] {
-    return [...this.#noted.values()].filter(({ owner, head }) => head === this.#headOf(owner))
+    return [...this.#noted.values()].filter(({ owner, head }) => head === this.#headOf(owner)?.id)
   }
 }
 
