@@ -222,6 +222,16 @@ describe('the other members', () => {
     ])
   })
 
+  test('a holder that is alone speaks of a silent owner only after it has itself been awake for as long', () => {
+    const noticesAfter = (awakeHours: number) => {
+      const laptop = absent(120, { unseenMs: awakeHours * HOUR })
+      const ownReport = { offered: 100, used: 10, holds: [[laptop.id, 10]] }
+      const state = stateWith({ config: { repairAfterMs: 72 * HOUR }, ownReport, neighbours: [laptop] })
+      return codes(noticesOf(state)).filter((code) => code.startsWith('member-'))
+    }
+    expect([noticesAfter(1), noticesAfter(73)]).toEqual([[], ['member-stale']])
+  })
+
   test('a holder that fills up is named to its owners, and to its own user', () => {
     const ownReport = { offered: 100, used: 90, holds: [], fullInDays: 0 }
     const neighbours = [

@@ -29,6 +29,7 @@ export function readState(sources: Sources, setbacks: State['setbacks']): State 
       name: neighbour.name,
       presence: neighbour.state,
       awayMs: attendance.note(neighbour.id).awayMs,
+      unseenMs: attendance.note(neighbour.id).unseenMs,
       isPlanned: shares.has(neighbour.id),
       report: holder.reports.of(neighbour.id),
       epoch: holder.reports.epochOf(neighbour.id),

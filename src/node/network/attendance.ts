@@ -15,6 +15,8 @@ const MAX_TICK_MS = 10_000
 
 const noteSchema = z.object({
   awayMs: z.number().nonnegative(),
+  /** As `awayMs`, with the time for which this machine was awake and alone. */
+  unseenMs: z.number().nonnegative().optional(),
   lastSeenMs: z.number().nonnegative().max(8e15).optional(),
   clockSkewMs: z.number().optional(),
   /** Where it was last reached or heard of, newest first. */
@@ -62,7 +64,7 @@ export class Attendance {
     this.#file = attendanceFile(home)
     this.#tickMs = clock.steadyMs()
     links.on('up', ({ id }, clockSkewMs) =>
-      this.#update(id, { awayMs: 0, clockSkewMs, lastSeenMs: clock.nowMs() }),
+      this.#update(id, { awayMs: 0, unseenMs: 0, clockSkewMs, lastSeenMs: clock.nowMs() }),
     )
     links.on('down', ({ id }) => this.#update(id, { lastSeenMs: clock.nowMs() }))
   }
@@ -128,7 +130,11 @@ export class Attendance {
     const seesOthers = links.all().length > 0
     for (const id of this.wanted()) {
       if (this.presence(id) !== 'away') continue
-      this.#update(id, { awayMs: absenceAfter(this.note(id).awayMs, elapsedMs, false, seesOthers) })
+      const { awayMs, unseenMs = awayMs } = this.note(id)
+      this.#update(id, {
+        awayMs: absenceAfter(awayMs, elapsedMs, false, seesOthers),
+        unseenMs: unseenMs + elapsedMs,
+      })
     }
   }
 

@@ -13,6 +13,8 @@ export interface NeighbourState {
   readonly name: string
   readonly presence: Presence
   readonly awayMs: number
+  /** How long this machine has been awake without seeing it, whether or not it saw others. */
+  readonly unseenMs?: number
   /** The plan gives it a part of this machine's backup. */
   readonly isPlanned: boolean
   /** What it last said of its store, if it has been online since this daemon started. */

@@ -46,7 +46,7 @@ export function* memberNotices(state: State): Generator<Concern> {
   const isAlone = onlineOf(state).length === 0
   for (const neighbour of state.neighbours) {
     const { name, presence, ward } = neighbour
-    if (hasStopped(state, neighbour) && (!isAlone || isHeldHere(state, neighbour))) {
+    if (hasStopped(state, neighbour) && (!isAlone || isMissedHere(state, neighbour))) {
       const age = formatDuration(Math.max(1000, state.nowMs - (lastBackupMsOf(neighbour) ?? 0)))
       const advice =
         presence === 'online'
@@ -118,8 +118,9 @@ function lastBackupMsOf({ verdict, lastBackupMs }: NeighbourState): number | und
   return Math.max(verdict?.lastBackupMs ?? 0, lastBackupMs ?? 0) || undefined
 }
 
-function isHeldHere({ ownReport }: State, { id }: NeighbourState): boolean {
-  return heldFor(ownReport, id) > 0
+/** This machine holds its backup and has waited for it. It may have backed up elsewhere while this one slept. */
+function isMissedHere({ ownReport, config }: State, { id, presence, unseenMs = 0 }: NeighbourState): boolean {
+  return heldFor(ownReport, id) > 0 && (presence === 'lost' || unseenMs > config.repairAfterMs)
 }
 
 /** It has a backup, and is lost, or has missed its turns for longer than a machine may be away. */
