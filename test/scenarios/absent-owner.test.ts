@@ -114,3 +114,30 @@ test('a holder that was away catches up from another, and rot is mended, whether
   expect(await owner.call('status')).toMatchObject({ safe: true, counters: { sentBytes: 0 } })
   expect(await lab.restored(owner, source)).toEqual(digests(source))
 })
+
+test('an owner that returns keeps the copy that replaced a holder which it takes to be only away', async () => {
+  const { lab, owner, source, holders, spares } = await backedUp(['laptop', 'a', 'b', 'c'], {
+    repairAfter: '2s',
+  })
+  const [[dead, living], [recruit]] = [holders, spares]
+  const ids = idsOn(living)
+  await owner.set({ repairAfter: '3d' })
+  await owner.stop()
+  await dead.destroy()
+  await eventually(() => expect(idsOn(recruit)).toEqual(ids))
+
+  await owner.start()
+  await eventually(async () => expect(await owner.online()).toHaveLength(2))
+  expect(await owner.call('check')).toMatchObject({ mended: 0 })
+  await owner.call('place')
+  expect(idsOn(recruit)).toEqual(ids)
+  expect((await owner.call('status')).counters.sentBytes).toBe(0)
+  lab.files('source', { later: 100_000 })
+  await owner.call('backup')
+  await owner.call('prune')
+  expect(idsOn(recruit)).toEqual(expect.arrayContaining(ids))
+  await owner.set({ repairAfter: '2s' })
+  await eventually(() => expect(idsOn(recruit)).toEqual(idsOn(living)))
+  await living.destroy()
+  expect(await lab.restored(owner, source)).toEqual(digests(source))
+})
