@@ -2,8 +2,11 @@ import { cpSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { inHome } from '../../src/config/home.js'
+import { loadIdentity } from '../../src/node/circle/identity.js'
 import { backedUp, blobsOn, idsOn } from '../support/backed-up.js'
+import { caller } from '../support/caller.js'
 import { type Daemon, Daemons, digests, eventually } from '../support/daemons.js'
+import { blobOf, work } from '../support/holders.js'
 
 async function withOneCopy(names: string[]) {
   const lab = new Daemons()
@@ -124,6 +127,47 @@ test('leave keeps a snapshot that is later than the manifest of its dead owner',
   await other.set({ peers: [await leaver.address()] })
   await eventually(async () => expect(await leaver.online()).toEqual([other.name]))
   await expectStays(leaver)
+})
+
+test('leave keeps a blob that arrives during the hand-over', async () => {
+  const { owner, holder } = await withOneCopy(['desk', 'nas'])
+  await owner.stop()
+  const { link, links, holderOver } = await caller(await loadIdentity(owner.home), owner.home, holder)
+  const line = await link()
+  const late = Buffer.from('a late snapshot')
+  links.on('message', async (_, { type, member }) => {
+    if (type !== 'hand-over') return
+    await holderOver(line.connection).put(blobOf(late), late, work.signal)
+    line.send({ type: 'handed-over', member, outcome: { isSafe: true, copies: 1 } })
+  })
+  line.send({ type: 'store', offered: 7, used: 0, holds: [], released: 0 })
+  await eventually(async () =>
+    expect((await holder.call('status')).neighbours).toMatchObject([{ offered: 7 }]),
+  )
+  await expect(holder.call('leave')).rejects.toThrow('More arrived')
+  expect(idsOn(holder)).toContain(blobOf(late).id)
+})
+
+test('leave hands over its part of the split backup of a dead owner', async () => {
+  const settings = { spread: 'split', offer: '48MB' }
+  const { lab, owner, source, original, holders, spares } = await backedUp(
+    ['desk', 'a', 'b', 'c', 'd'],
+    settings,
+    { film: 50_000_000 },
+    ['d'],
+  )
+  await owner.destroy()
+  await spares[0].set({ offer: '48MB' })
+  await eventually(async () =>
+    expect(
+      (await holders[0].call('status')).neighbours.filter(
+        ({ offered, state }) => state === 'online' && offered > 0,
+      ),
+    ).toHaveLength(3),
+  )
+  expect(await holders[0].call('leave')).toMatchObject({ short: [] })
+  await holders[1].destroy()
+  expect(await lab.restored(await lab.recover(owner, spares[0]), source)).toEqual(original)
 })
 
 test('two members on one store count as one copy, and the second says why it holds nothing', async () => {
