@@ -125,6 +125,8 @@ test('a member that offers an old manifest, forgotten data and junk to a holder 
 
   // Its lies hold nothing up once a sound copy is in reach.
   await honest.start()
+  // Both have restarted on new ports, so neither knows where the other is.
+  await honest.set({ peers: [await spare.address()] })
   await eventually(() => expect(idsOn(spare)).toEqual(wanted))
   expect(await memberOf(spare, 'desk')).toMatchObject({ state: 'lost' })
 })
