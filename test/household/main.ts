@@ -1,14 +1,18 @@
 // `npm run household`: see docs/testing.md.
 import { availableParallelism } from 'node:os'
 import { parseArgs } from 'node:util'
+import { NO_HOLDER_REPAIR } from './build/edits.js'
 import { OLD_FAULTS } from './build/old-faults.js'
 import { runHouseholds } from './run.js'
 import type { Order, Outcome } from './worker.js'
 
 const USAGE = `Usage: npm run household -- [--seed 1] [--faults 100000] [--jobs N] [--trace] [--keep-going] [--profile]
-  [--old-fault ${Object.keys(OLD_FAULTS).join('|')}]`
+  [--deaths N] [--no-holder-repair]  [--old-fault ${Object.keys(OLD_FAULTS).join('|')}]`
 /** About two months of one household. The next has the next seed. */
 const FAULTS_EACH = 5000
+/** Each household whose seed this divides goes on with an owner that stays dead. */
+const DEATH_EVERY = 5
+const DEAD_DAYS = 90
 
 function readOptions() {
   try {
@@ -16,6 +20,8 @@ function readOptions() {
       options: {
         seed: { type: 'string', default: '1' },
         faults: { type: 'string', default: '100000' },
+        deaths: { type: 'string' },
+        'no-holder-repair': { type: 'boolean', default: false },
         jobs: { type: 'string', default: `${availableParallelism()}` },
         trace: { type: 'boolean', default: false },
         'keep-going': { type: 'boolean', default: false },
@@ -23,14 +29,21 @@ function readOptions() {
         'old-fault': { type: 'string' },
       },
     })
-    const [seed, faults, jobs] = [values.seed, values.faults, values.jobs].map((text) => {
+    const numbers = [
+      values.seed,
+      values.faults,
+      values.jobs,
+      ...(values.deaths === undefined ? [] : [values.deaths]),
+    ]
+    const [seed, faults, jobs, deaths] = numbers.map((text) => {
       if (/^[1-9]\d{0,8}$/.test(text)) return Number(text)
-      throw new Error('--seed, --faults and --jobs take whole numbers from 1.')
+      throw new Error('--seed, --faults, --deaths and --jobs take whole numbers from 1.')
     })
     const name = values['old-fault']
     if (name !== undefined && !Object.hasOwn(OLD_FAULTS, name))
       throw new Error(`There is no old fault "${name}".`)
-    return { ...values, seed, faults, jobs: values.trace ? 1 : jobs, edits: name ? OLD_FAULTS[name] : [] }
+    const edits = [...(name ? OLD_FAULTS[name] : []), ...(values['no-holder-repair'] ? NO_HOLDER_REPAIR : [])]
+    return { ...values, seed, faults, deaths, jobs: values.trace ? 1 : jobs, edits }
   } catch (error) {
     console.error(`${(error as Error).message}\n${USAGE}`)
     return process.exit(2)
@@ -51,14 +64,20 @@ function printCounts(outcomes: readonly Outcome[]): void {
 }
 
 const options = readOptions()
-const orders = Array.from({ length: Math.ceil(options.faults / FAULTS_EACH) }, (_, at): Order => {
+const { trace } = options
+const death = { days: DEAD_DAYS, isMended: !options['no-holder-repair'] }
+const length = options.deaths ?? Math.ceil(options.faults / FAULTS_EACH)
+const orders = Array.from({ length }, (_, at): Order => {
+  const seed = options.seed + at
+  if (options.deaths) return { seed, faults: 1, trace, death, hasOneOwner: true }
   const faults = Math.min(FAULTS_EACH, options.faults - at * FAULTS_EACH)
-  return { seed: options.seed + at, faults, trace: options.trace }
+  return { seed, faults, trace, death: seed % DEATH_EVERY === 0 ? death : undefined }
 })
 
 function onOutcome({ seed, faults, digest, failure }: Outcome): boolean {
   if (failure) {
-    const again = `--seed ${seed} --faults ${orders[seed - options.seed].faults} --trace`
+    const size = options.deaths ? '--deaths 1' : `--faults ${orders[seed - options.seed].faults}`
+    const again = `--seed ${seed} ${size} --trace`
     console.log(`\n${failure.report}\nSeed ${seed} fails after ${faults} faults. To see it all: ${again}\n`)
   } else console.log(`Seed ${seed} passes ${faults} faults (${digest}).`)
   return !failure || options['keep-going']

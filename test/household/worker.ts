@@ -4,6 +4,7 @@ import { Finding } from './judge/finding.js'
 import { replaceGlobals } from './platform/globals.js'
 import { current } from './platform/process.js'
 import { refuse } from './stand-ins/outside.js'
+import type { Death } from './story/long-death.js'
 import { live } from './story/story.js'
 import { formatTime } from './world/diary.js'
 import { Household } from './world/household.js'
@@ -12,6 +13,9 @@ export interface Order {
   readonly seed: number
   readonly faults: number
   readonly trace: boolean
+  readonly death?: Death
+  /** The other machines only hold, which lets months pass quickly. */
+  readonly hasOneOwner?: boolean
 }
 
 export interface Outcome {
@@ -43,13 +47,13 @@ function reportOf(error: unknown): string {
   return [...lines, '', `${formatTime(timeline.nowMs)} ${error.rule}: ${error.message}`].join('\n')
 }
 
-async function obey({ seed, faults, trace }: Order): Promise<Outcome> {
+async function obey({ seed, faults, trace, death, hasOneOwner = false }: Order): Promise<Outcome> {
   // Kith makes many errors that it expects, and their stacks would take a tenth of the time.
   Error.stackTraceLimit = trace ? 8 : 0
-  house = new Household(seed, trace ? print : undefined)
+  house = new Household(seed, hasOneOwner, trace ? print : undefined)
   const { timeline, story, diary } = house
   const failure = await timeline
-    .play(() => story.wait(0).then(() => live(house, faults)))
+    .play(() => story.wait(0).then(() => live(house, faults, death)))
     .then(
       () => undefined,
       (error) => ({ rule: error instanceof Finding ? error.rule : 'error', report: reportOf(error) }),

@@ -55,3 +55,8 @@ export const SMALL_SCALE: readonly Edit[] = [
   constant('node/holder/open-holder.js', 'LEAST_SCRUB_BYTES', 32_768),
   constant('backup/prune/plan.js', 'SMALL_PACK_BYTES', 4096),
 ]
+
+/** Leaves an absent owner's backup to itself, as release 1 does. */
+export const NO_HOLDER_REPAIR: readonly Edit[] = [
+  { file: 'node/policy/next-steps.js', pattern: 'if (ward?.take)', replacement: 'if (false)' },
+]

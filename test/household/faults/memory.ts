@@ -49,8 +49,8 @@ function rollBack(house: Household, machine: Machine): void {
 }
 
 /** The machine is destroyed. After `deadForMs` its user has a new one, and recovers with the key. */
-export function destroy(house: Household, machine: Machine, deadForMs: number): void {
-  if (!isUntroubled(house, machine)) return
+export function destroy(house: Household, machine: Machine, deadForMs: number): boolean {
+  if (!isUntroubled(house, machine)) return false
   const keepsStoreDisk = house.random.chance(0.5)
   machine.daemon?.kill('faded')
   house.judge.harm(machine, () => {
@@ -63,6 +63,7 @@ export function destroy(house: Household, machine: Machine, deadForMs: number): 
   lasting(house, machine, { kind: 'dead', parts: EVERY_PART, forMs: deadForMs }, () =>
     recover(house, machine),
   )
+  return true
 }
 
 async function recover(house: Household, machine: Machine): Promise<boolean> {
@@ -120,7 +121,7 @@ async function takeFilesBack(house: Household, machine: Machine, target: string)
   }
   const isLinked = (other: Machine) => house.lan.linkedSinceMs(machine, other) < house.timeline.nowMs - HOUR
   const hasAskedAll = house.machines.every(
-    (other) => other === machine || (isLinked(other) && other.hasSoundStore),
+    (other) => other === machine || other === house.longDead || (isLinked(other) && other.hasSoundStore),
   )
   if (machine.isOwner ? !hasAskedAll || target !== '/' : !house.machines.some(isLinked)) return false
   if (machine.isOwner) writeFirstFiles(machine, house.random)
@@ -135,6 +136,6 @@ export const MEMORY_FAULTS: Fault[] = [
   { weight: 30, apply: rollBack },
   {
     weight: 8,
-    apply: (house, machine) => destroy(house, machine, house.random.scaled(10 * MINUTE, 6 * DAY)),
+    apply: (house, machine) => void destroy(house, machine, house.random.scaled(10 * MINUTE, 6 * DAY)),
   },
 ]

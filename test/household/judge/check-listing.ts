@@ -1,3 +1,4 @@
+import { MINUTE } from '../platform/timeline.js'
 import type { Machine } from '../world/machine.js'
 import { GRACE_MS } from './blind-spots.js'
 import { Finding, short } from './finding.js'
@@ -48,7 +49,9 @@ export function checkListing(file: OwnerCase, listed: ReadonlySet<Known>): void 
     if (listed.has(known) || known.deciding > 0) continue
     if (mustStay(known)) {
       const holder = heard.find((member) => holdings.get(member)?.has(known.id))
-      if (!known.isRemembered && !holder) continue
+      // A backup may still be waiting for its second holder.
+      const isUnderWay = court.nowMs < known.madeAtMs + MINUTE
+      if (!known.isRemembered && (!holder || isUnderWay)) continue
       const since = known.isRemembered ? 'it was before' : `${holder?.name} has it`
       throw new Finding('vanished', owner, `${short(known)} must be kept, and is not listed though ${since}.`)
     }

@@ -11,7 +11,7 @@ import { checkSafe } from './check-safe.js'
 import { Finding, short } from './finding.js'
 import type { Known } from './history.js'
 import { type Court, OwnerCase } from './owner-case.js'
-import { copiesOn } from './stores.js'
+import { copiesOn, usedBytes } from './stores.js'
 
 /** For so long a daemon may still be at work that it began under earlier settings. */
 const SETTLING_MS = HOUR
@@ -21,6 +21,7 @@ const SAVING_MS = 3 * HOUR
 interface Watch {
   awakeMs: number
   soundSinceMs: number
+  usedBytes: number
   recent: { settings: Settings; untilAwakeMs: number }[]
 }
 
@@ -47,7 +48,8 @@ export class Judge implements Court {
     this.diary = diary
     this.linkedSinceMs = linked
     this.#timeline = timeline
-    for (const machine of machines) this.#watches.set(machine, { awakeMs: 0, soundSinceMs: 0, recent: [] })
+    for (const machine of machines)
+      this.#watches.set(machine, { awakeMs: 0, soundSinceMs: 0, usedBytes: 0, recent: [] })
   }
 
   get nowMs(): number {
@@ -88,7 +90,7 @@ export class Judge implements Court {
       if (!machine.hasSoundStore) watch.soundSinceMs = this.nowMs
       if (!machine.hasFullDisk && watch.awakeMs > machine.freedAtAwakeMs + SAVING_MS)
         machine.lastSaved = undefined
-      this.recentSettings(machine)
+      this.#checkOffer(machine)
     }
     for (const [owner, file] of this.#cases) {
       file.inspect()
@@ -104,6 +106,7 @@ export class Judge implements Court {
   harm(holder: Machine, act: () => void): void {
     for (const file of this.#cases.values()) file.inspect()
     act()
+    this.#watchOf(holder).usedBytes = usedBytes(holder)
     for (const file of this.#cases.values()) file.inspectAfterFault(holder)
   }
 
@@ -120,6 +123,19 @@ export class Judge implements Court {
     this.recentSettings(owner)
     checkListing(file, new Set(listed))
     checkSafe(file, status, listed)
+  }
+
+  /** What a holder fetches for an absent owner passes no witness on its way into the store. */
+  #checkOffer(holder: Machine): void {
+    const [watch, used] = [this.#watchOf(holder), usedBytes(holder)]
+    const offerBytes = Math.max(...this.recentSettings(holder).map((settings) => settings.offerBytes))
+    if (used > Math.max(offerBytes, watch.usedBytes))
+      throw new Finding(
+        'offer-exceeded',
+        holder,
+        `its store grew to ${used} bytes, on an offer of ${offerBytes}.`,
+      )
+    watch.usedBytes = used
   }
 
   #watchOf(machine: Machine): Watch {

@@ -27,8 +27,7 @@ export function disarm(house: Household): void {
 export async function calm(house: Household): Promise<void> {
   const { machines, diary, random } = house
   diary.note('CALM')
-  disarm(house)
-  await endConditions(house)
+  await endFaults(house)
   const untilMs = house.timeline.nowMs + SETTLE_MS
   for (let unsafe = machines; unsafe.length > 0; ) {
     if (house.timeline.nowMs > untilMs)
@@ -49,12 +48,16 @@ export async function calm(house: Household): Promise<void> {
 }
 
 /** Some conditions can end only after others, such as a recovery after its holders have come back. */
-async function endConditions(house: Household): Promise<void> {
-  const { conditions, machines } = house
+export async function endFaults(house: Household): Promise<void> {
+  const { conditions, longDead } = house
+  const machines = house.machines.filter((machine) => machine !== longDead)
+  const toEnd = () =>
+    conditions.all().filter(({ kind, claims }) => kind !== 'dead' || claims[0][0] !== longDead)
+  disarm(house)
   for (let round = 0; round < 48; round++) {
-    for (const condition of conditions.all()) await conditions.end(condition)
+    for (const condition of toEnd()) await conditions.end(condition)
     await house.wait(10 * MINUTE)
-    let isWhole = conditions.all().length === 0
+    let isWhole = toEnd().length === 0
     for (const machine of machines) {
       isWhole = (await readmit(house, machine)) && isWhole
       if (machine.isAwake && machine.settings.offerBytes < AMPLE_OFFER && conditions.isFree(machine, 'power'))
@@ -62,7 +65,7 @@ async function endConditions(house: Household): Promise<void> {
     }
     if (isWhole) return
   }
-  const [{ kind, claims }] = conditions.all()
+  const [{ kind, claims }] = toEnd()
   throw new Finding('stays-unsafe', claims[0][0], `it is still ${kind}, whatever its user does.`)
 }
 

@@ -37,12 +37,16 @@ export class Household {
   /** The last that each machine gave. */
   readonly statuses = new Map<Machine, Status>()
   faults = 0
+  /** The owner that nobody will recover for months. */
+  longDead: Machine | undefined
 
-  constructor(seed: number, print?: (line: string) => void) {
+  constructor(seed: number, hasOneOwner: boolean, print?: (line: string) => void) {
     this.timeline = new Timeline(seed)
     this.random = new Random(seed)
     this.diary = new Diary(this.timeline, print)
-    this.machines = randomTraits(this.random).map((traits, at) => new Machine(traits, at, this.timeline))
+    this.machines = randomTraits(this.random, hasOneOwner).map(
+      (traits, at) => new Machine(traits, at, this.timeline),
+    )
     this.story = new Process(this.timeline, this.machines[0])
     this.judge = new Judge(this.machines, this.timeline, this.diary, (a, b) => this.lan.linkedSinceMs(a, b))
     this.lan = new Lan(this.story, this.random, new LinkWitness(this.judge, this.timeline.fail))

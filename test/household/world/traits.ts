@@ -27,7 +27,7 @@ export function randomKeep(random: Random): Record<string, number> {
 export const randomOffer = (random: Random): number => random.scaled(120, 1200) * 1000
 
 /** The machines of docs/architecture.md's household, in one of many variations. */
-export function randomTraits(random: Random): Traits[] {
+export function randomTraits(random: Random, hasOneOwner: boolean): Traits[] {
   const settings = (name: string, paths: string[]) => ({
     name,
     paths,
@@ -39,6 +39,7 @@ export function randomTraits(random: Random): Traits[] {
     notify: ['off'],
     repairAfter: random.pick(['18h', '36h', '72h']),
     deleteAfter: random.pick(['12h', '2d', '5d']),
+    ...(hasOneOwner && name !== 'anna' && { paths: [], schedule: 'off' }),
   })
   const machine = (name: string, paths: string[], more: Partial<Traits> = {}): Traits => ({
     name,
