@@ -7,7 +7,7 @@ import { MAIN } from '../support/kith.js'
 export type Version = 'old' | 'new'
 
 /** "old" is release 1, and "new" is this tree. */
-export const SCRIPTS: Record<Version, string> = { old: inject('release1'), new: MAIN }
+const SCRIPTS: Record<Version, string> = { old: inject('release1'), new: MAIN }
 export const BOTH_WAYS: [Version, Version][] = [
   ['old', 'new'],
   ['new', 'old'],

@@ -1,7 +1,7 @@
 import type { NeighbourState, State } from '../../src/node/policy/state.js'
 
 export const MB = 1e6
-export const SELF = '0'.repeat(64)
+const SELF = '0'.repeat(64)
 
 /** Online, planned, and with a whole copy of the 10 MB that `stateWith` backs up. */
 export function neighbour(

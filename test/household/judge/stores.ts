@@ -47,7 +47,7 @@ export function liveCopy(holder: Machine, owner: Machine, kind: string, id: stri
   return file && copyOf(kind, id, file)
 }
 
-export function bytesBelow(inode: Inode | undefined): number {
+function bytesBelow(inode: Inode | undefined): number {
   let bytes = inode?.data.length ?? 0
   if (inode?.entries?.size) for (const child of inode.entries.values()) bytes += bytesBelow(child)
   return bytes

@@ -26,7 +26,7 @@ export function randomKeep(random: Random): Record<string, number> {
 /** One copy of a backup takes about 50 kB, and as much again waits for `deleteAfter`. */
 export const randomOffer = (random: Random): number => random.scaled(120, 1200) * 1000
 
-/** The machines of docs/architecture.md's household, in one of many variations. */
+/** The machines of docs/testing.md's household, in one of many variations. */
 export function randomTraits(random: Random, hasOneOwner: boolean): Traits[] {
   const settings = (name: string, paths: string[]) => ({
     name,
