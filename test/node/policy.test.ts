@@ -77,6 +77,18 @@ describe('the remedy for too few copies', () => {
       withOthers(unplanned('pi', { offered: 20 * MB, used: 15 * MB, released: 15 * MB })),
       ['purge pi'],
     ],
+    [
+      'a split backup, when only the holder of its scarcest part has room',
+      {
+        config: { spread: 'split' },
+        health: { ...onlyOnNas, useful: new Map(['nas', 'pi', 'tv'].map((id) => [id, 9 * MB])) },
+        neighbours: [
+          neighbour('nas'),
+          ...['pi', 'tv'].map((name) => unplanned(name, { offered: 9 * MB, used: 9 * MB })),
+        ],
+      },
+      ['raise-offer pi'],
+    ],
     ['a copy that is being made', withOthers(unplanned('pi')), ['wait']],
   ])('with %s', (_, changes, expected) => {
     expect(adviceOf(changes)).toEqual(expected)

@@ -1,10 +1,9 @@
-import { PACK_BYTES } from '../../backup/repository/pack-writer.js'
 import type { Unrestorable } from '../../backup/vault.js'
 import { counted } from '../../base/text.js'
 import { formatSize } from '../../base/units.js'
 import type { Concern } from '../../control/api.js'
 import { onlineOf, type State } from '../policy/state.js'
-import { type Advice, bringOnline, joined, mendStore, roomAdvice } from './room-advice.js'
+import { type Advice, bringOnline, joined, mendStore, roomAdvice, roomForScarcest } from './room-advice.js'
 
 export const CONNECT: Advice = {
   text: 'No neighbour is online. Connect this machine to their network, or start one; `kith doctor` says why none is found.',
@@ -109,14 +108,8 @@ function whyFewCopies(state: State): Advice {
     const both = joined([only, others])
     return { ...both, text: `${both.text}.` }
   }
-  // Packs are not cut, so room that is just enough by the sum may take none of those that are lacking.
-  const roomyBytes = health.sizeBytes + Math.min(health.sizeBytes, PACK_BYTES)
-  const tight = config.spread === 'split' && roomAdvice(state, roomyBytes, health.copies + 1)
-  if (tight && behind.length === 0)
-    return joined([
-      { text: 'kith is making the rest, but there is hardly room for it.', remedies: [] },
-      tight,
-    ])
+  const tight = behind.length === 0 && roomForScarcest(state)
+  if (tight) return joined([{ text: 'there is hardly room for the rest.', remedies: [] }, tight])
   const setback = setbacks.get('place') ?? setbacks.get('repair')
   return (
     bringOnline(behind, (names) => `${names} will catch up when back online.`) ?? {

@@ -1,3 +1,4 @@
+import { PACK_BYTES } from '../../backup/repository/pack-writer.js'
 import { listed } from '../../base/text.js'
 import { formatSize } from '../../base/units.js'
 import type { Remedy } from '../../control/api.js'
@@ -93,6 +94,33 @@ export function roomAdvice(
   if (joined(advice).remedies.length === 0)
     advice.push({ text: 'Add a machine with `kith invite`.', remedies: [{ action: 'add-machine' }] })
   return joined(advice)
+}
+
+/**
+ * Room that suffices by the sum may be on the very holders that have the scarcest packs, or be too little for a pack.
+ * Undefined when each of them has somewhere to go.
+ */
+export function roomForScarcest(state: State): Advice | undefined {
+  const { sizeBytes, scarcestOn, useful } = state.health
+  const packBytes = Math.min(sizeBytes, 2 * PACK_BYTES)
+  for (const holders of scarcestOn) {
+    const others = state.neighbours.filter(({ id }) => !holders.includes(id))
+    const online = others.filter(({ presence }) => presence === 'online')
+    const [roomiest] = online
+      .filter(({ report }) => !report?.problem)
+      .sort((a, b) => freeBytesOf(b) - freeBytesOf(a))
+    if (roomiest && freeBytesOf(roomiest) >= packBytes) continue
+    const wantedBytes = Math.max(packBytes, sizeBytes - (useful.get(roomiest?.id) ?? 0))
+    return joined([
+      roomiest && makeRoomOn(roomiest, wantedBytes - freeBytesOf(roomiest), sizeBytes),
+      ...online.filter(({ report }) => report?.problem).map(mendStore),
+      bringOnline(
+        others.filter(({ presence }) => presence === 'away'),
+        (names) => `There may be room on ${names}, when back online.`,
+      ),
+    ])
+  }
+  return undefined
 }
 
 function makeRoomOn({ name, report }: NeighbourState, lackingBytes: number, sizeBytes: number): Advice {

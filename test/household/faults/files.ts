@@ -34,6 +34,7 @@ function addLargeFile(house: Household, machine: Machine): void {
   if (length > MAX_LARGE_BYTES) return
   const path = `${DOCUMENTS}/film`
   saveFile(machine, path, tooLargeContent(length, house.random))
+  machine.filmBytes = length
   house.fault('file far too large', machine, `of ${length} bytes`)
   const forMs = house.random.scaled(2 * HOUR, 2 * DAY)
   lasting(house, machine, { kind: 'keeping a film', parts: ['files', 'photos'], forMs }, () =>

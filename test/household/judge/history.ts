@@ -79,8 +79,9 @@ export class History {
     }
     const known: Known = { ...contents, ...flags, id, madeAtMs: nowMs, decidedAtMs: nowMs, completePaths }
     // Its sequence shows that the owner went on without the other life's newest snapshot, which must then stay.
-    if (this.#unheardOf && !this.#unheardOf.isRemembered && known.sequence <= this.#unheardOf.sequence)
-      this.decide(this.#unheardOf, { pin: 'sure' }, nowMs)
+    const missed = this.#unheardOf
+    if (missed && mustStay(missed) && !missed.isRemembered && known.sequence <= missed.sequence)
+      this.decide(missed, { pin: 'sure' }, nowMs)
     this.#unheardOf = undefined
     this.all.set(id, known)
     return known

@@ -59,7 +59,11 @@ export class LinkWitness implements Witness {
 
   #learn(owner: Machine, { kind, id }: Blob, bytes: Buffer): void {
     const file = this.#judge.caseOf(owner)
-    if (kind === 'pack' && file.library.addPack(id, bytes).some((chunk) => chunk.includes(TOO_LARGE)))
+    const chunks = kind === 'pack' ? file.library.addPack(id, bytes) : []
+    // A recovery or a rollback can bring a larger offer back.
+    const offers = this.#judge.machines.map((other) => (other === owner ? 0 : other.settings.offerBytes))
+    const fits = offers.reduce((sum, offer) => sum + offer) >= owner.filmBytes
+    if (!fits && chunks.some((chunk) => chunk.includes(TOO_LARGE)))
       throw new Finding(
         'sent-in-vain',
         owner,

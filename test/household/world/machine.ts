@@ -41,6 +41,8 @@ export class Machine implements Host {
   image: { readonly home: Inode; readonly memory: Memory } | undefined
   /** Since its recovery, its user has chosen to go on without a restore. */
   hasResumed = false
+  /** The size of the last file that it had that fitted nowhere. */
+  filmBytes = 0
   clockErrorMs = 0
   /** How many system disks it has had. */
   installations = 0
