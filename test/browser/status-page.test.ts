@@ -30,6 +30,10 @@ test('the page backs up, shows a holder go away and come back, and takes back it
   expect(await page.locator('main img').count()).toBe(0)
   expect(await page.locator('.map path.chosen').count()).toBe(2)
 
+  const everyone = page.getByRole('region', { name: 'Everyone' }).getByRole('row')
+  await sees(everyone.filter({ hasText: /^desk.*Safe.*2 of 2$/ }))
+  await sees(everyone.filter({ hasText: MARKUP }).getByText('Only holds'))
+
   await nas.stop('SIGKILL')
   await sees(holders.filter({ hasText: /^nas away/ }))
   await nas.start()
@@ -37,7 +41,7 @@ test('the page backs up, shows a holder go away and come back, and takes back it
 
   await desk.stop()
   await sees(page.getByRole('heading', { name: 'No word from kith' }))
-  expect(await page.getByText('2 of 2').isVisible()).toBe(false)
+  expect(await page.getByText('2 of 2').filter({ visible: true }).count()).toBe(0)
 })
 
 test('snapshots are browsed, downloaded and restored, and names stay text', async () => {
@@ -79,7 +83,7 @@ test('snapshots are browsed, downloaded and restored, and names stay text', asyn
   await sees(page.getByRole('cell', { name: '1100.txt', exact: true }))
   await page.getByRole('searchbox').fill('1249')
   await sees(page.getByRole('cell', { name: '1249.txt', exact: true }))
-  expect(await page.locator('tbody tr').count()).toBe(1)
+  expect(await page.locator('table:not(.members) tbody tr').count()).toBe(1)
 
   const target = join(daemons.folder, 'back')
   await press('Restore this folder…')
