@@ -104,7 +104,14 @@ class DiskStore implements Store {
     })
   }
 
-  revive(owner: string, blobs: readonly BlobRef[]): Promise<BlobRef[]> {
+  async revive(owner: string, blobs: readonly BlobRef[]): Promise<BlobRef[]> {
+    // The scrub passes over released blobs, and an owner may have released one because it was damaged.
+    await this.#write(async (shelves) => {
+      for (const blob of blobs) {
+        const file = await shelves.find(owner, blob)
+        if (file?.releasedAtMs !== undefined) await this.#scrubber.judge(owner, blob)
+      }
+    })
     return this.#change(async (shelves) => {
       const live: BlobRef[] = []
       for (const blob of blobs) {

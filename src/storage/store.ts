@@ -52,7 +52,7 @@ export interface Store {
   list(owner: string, options?: { damaged?: boolean }): AsyncIterable<BlobInfo>
   /** Starts the `deleteAfter` wait. Releasing again, or releasing what is not here, does nothing. */
   release(owner: string, blobs: readonly BlobRef[]): Promise<void>
-  /** Makes released blobs live again. Returns those that are live now. */
+  /** Reads released blobs through, and makes them live again. Returns those that are now live and not damaged. */
   revive(owner: string, blobs: readonly BlobRef[]): Promise<BlobRef[]>
   /** Cheap: it reads no folder. A sick disk does not make it fail. */
   usage(): Promise<StoreUsage>

@@ -155,6 +155,15 @@ test('scrubbing goes on across restarts, unlists a damaged blob, and keeps its b
   expect([(await listed(again)).length, (await again.usage()).usedBytes]).toEqual([3, 3000])
 })
 
+test('a blob that was released with rot in it is not revived as a copy', async () => {
+  const { store, fileOf } = await setUp()
+  const [rotten, sound] = [await put(store, randomBytes(1000)), await put(store, randomBytes(1000))]
+  flipByte(fileOf(rotten.blob))
+  await store.release(OWNER, [rotten.blob, sound.blob])
+  expect(await store.revive(OWNER, [rotten.blob, sound.blob])).toEqual([{ kind: 'pack', id: sound.blob.id }])
+  expect(await listed(store)).toEqual([sound.blob])
+})
+
 test('what a crash leaves is cleaned, and a newer layout is refused', async () => {
   const { store, open, fileOf, path } = await setUp()
   const { blob, bytes } = await put(store)

@@ -9,6 +9,8 @@ import { type Entry, isGenuine, type Ledger } from './ledger.js'
 const REST_MS = 30_000
 const WRITE_REFUSALS = ['no-space', 'store-read-only', 'store-failing']
 const BATCH_BLOBS = 1000
+/** A holder reads what it revives, and must be done before the request counts as stalled. */
+const REVIVE_BYTES = 256 * 2 ** 20
 
 export function checkHash(blob: BlobRef, bytes: Uint8Array): Uint8Array {
   if (createHash('sha256').update(bytes).digest('hex') === blob.id) return bytes
@@ -130,7 +132,7 @@ export class HolderRequests {
   }
 
   release(from: Neighbour, blobs: readonly BlobInfo[], signal: AbortSignal): Promise<boolean> {
-    return this.#inBatches(from, blobs, signal, async (batch, refs) => {
+    return this.#inBatches(from, batchesOf(blobs), signal, async (batch, refs) => {
       await from.holder.release(refs, signal)
       for (const blob of batch) {
         const copy = this.ledger.get(blob)?.on[from.id]
@@ -140,7 +142,7 @@ export class HolderRequests {
   }
 
   revive(on: Neighbour, blobs: readonly BlobInfo[], signal: AbortSignal): Promise<boolean> {
-    return this.#inBatches(on, blobs, signal, async (batch, refs) => {
+    return this.#inBatches(on, batchesOf(blobs, REVIVE_BYTES), signal, async (batch, refs) => {
       const live = new Set((await on.holder.revive(refs, signal)).map(({ id }) => id))
       for (const blob of batch) this.ledger.note(blob, on.id, live.has(blob.id) ? 'live' : undefined)
     })
@@ -148,14 +150,13 @@ export class HolderRequests {
 
   async #inBatches(
     neighbour: Neighbour,
-    blobs: readonly BlobInfo[],
+    batches: Iterable<BlobInfo[]>,
     signal: AbortSignal,
     send: (batch: BlobInfo[], refs: BlobRef[]) => Promise<void>,
   ): Promise<boolean> {
     try {
-      for (let start = 0; start < blobs.length; start += BATCH_BLOBS) {
+      for (const batch of batches) {
         signal.throwIfAborted()
-        const batch = blobs.slice(start, start + BATCH_BLOBS)
         await send(
           batch,
           batch.map(({ kind, id }) => ({ kind, id })),
@@ -167,5 +168,16 @@ export class HolderRequests {
       this.fail(neighbour, error)
       return false
     }
+  }
+}
+
+function* batchesOf(blobs: readonly BlobInfo[], maxBytes = Infinity): Generator<BlobInfo[]> {
+  let [start, bytes] = [0, 0]
+  for (const [at, { sizeBytes }] of blobs.entries()) {
+    bytes += sizeBytes
+    if (at + 1 < blobs.length && at + 1 - start < BATCH_BLOBS && bytes < maxBytes) continue
+    yield blobs.slice(start, at + 1)
+    start = at + 1
+    bytes = 0
   }
 }
