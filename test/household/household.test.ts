@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest'
+import { NO_HOLDER_REPAIR } from './build/edits.js'
 import { OLD_FAULTS } from './build/old-faults.js'
 import { runHouseholds } from './run.js'
 
@@ -11,6 +12,17 @@ test('households live through their faults, and a seed replays exactly', async (
   expect(again).toEqual(first)
   expect(other.digest).not.toBe(first.digest)
   expect(other.counts['checked: verdicts of "Safe"']).toBeGreaterThan(0)
+})
+
+test('the holders bring the backup of a dead owner back to r copies, and the judge sees when they do not', async () => {
+  const dying = { ...order(3, 1), death: { days: 15, isMended: true }, hasOneOwner: true }
+  const [[mended], [neglected]] = await Promise.all([
+    runHouseholds([dying]),
+    runHouseholds([dying], { edits: NO_HOLDER_REPAIR }),
+  ])
+  expect(mended.failure?.report).toBeUndefined()
+  expect(mended.counts['checked: snapshots of dead owners with r copies']).toBeGreaterThan(0)
+  expect(neglected.failure?.rule).toBe('not-mended')
 })
 
 test('with the old faults put back, the judge finds one', async () => {

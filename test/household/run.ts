@@ -24,22 +24,30 @@ export async function runHouseholds(orders: readonly Order[], options: RunOption
   const waiting = [...orders]
   const outcomes: Outcome[] = []
 
-  function work(): Promise<void> {
+  /** In a new process, so that nothing that an earlier household left in a module can change this one. */
+  function live(order: Order): Promise<Outcome> {
     const execArgv = ['--max-semi-space-size=64', ...nodeOptions]
     const worker = fork(script, { execArgv, env: { ...process.env, TZ: 'UTC' } })
-    const next = (): unknown =>
-      waiting.length > 0 ? worker.send(waiting.shift() as Order) : worker.disconnect()
-    worker.on('spawn', next).on('message', (outcome: Outcome) => {
-      outcomes.push(outcome)
-      if (!onOutcome(outcome)) waiting.length = 0
-      next()
+    let outcome: Outcome | undefined
+    worker.on('spawn', () => worker.send(order))
+    worker.on('message', (message: Outcome) => {
+      outcome = message
+      worker.disconnect()
     })
     return new Promise((resolve, reject) => {
       worker.on('error', reject)
       worker.on('exit', (code, signal) =>
-        code === 0 ? resolve() : reject(new Error(`A household's process ended with ${code ?? signal}.`)),
+        outcome ? resolve(outcome) : reject(new Error(`A household's process ended with ${code ?? signal}.`)),
       )
     })
+  }
+
+  async function work(): Promise<void> {
+    for (let order = waiting.shift(); order; order = waiting.shift()) {
+      const outcome = await live(order)
+      outcomes.push(outcome)
+      if (!onOutcome(outcome)) waiting.length = 0
+    }
   }
 
   try {

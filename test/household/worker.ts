@@ -1,4 +1,4 @@
-// The process in which households live. The build bundles it with the product, and `run.ts` gives it orders.
+// The process in which a household lives. The build bundles it with the product, and `run.ts` gives it its order.
 import { writeSync } from 'node:fs'
 import { Finding } from './judge/finding.js'
 import { replaceGlobals } from './platform/globals.js'

@@ -26,6 +26,12 @@ function spoil(house: Household, holder: Machine, kind: 'rot' | 'bad sector'): v
   house.fault(kind, holder, `in ${owner.name}'s ${copy.state} ${copy.kind} ${short(copy)}`)
 }
 
+export function wipe(house: Household, machine: Machine): void {
+  if (!machine.store || !house.conditions.isFree(machine, 'store')) return
+  house.judge.harm(machine, () => machine.files.put(machine.storePath))
+  house.fault('wiped store', machine)
+}
+
 function unplug(house: Household, machine: Machine): void {
   const disk = machine.ownStoreDisk
   if (!disk || !house.conditions.isFree(machine, 'store')) return
@@ -102,12 +108,5 @@ export const DISK_FAULTS: Fault[] = [
       })
     },
   },
-  {
-    weight: 3,
-    apply(house, machine) {
-      if (!machine.store || !house.conditions.isFree(machine, 'store')) return
-      house.judge.harm(machine, () => machine.files.put(machine.storePath))
-      house.fault('wiped store', machine)
-    },
-  },
+  { weight: 3, apply: wipe },
 ]

@@ -1,3 +1,4 @@
+import { wipe } from '../faults/disks.js'
 import { destroy } from '../faults/memory.js'
 import { Finding, short } from '../judge/finding.js'
 import type { Known } from '../judge/history.js'
@@ -43,6 +44,9 @@ export async function longDeath(house: Household, { days, isMended }: Death): Pr
 async function requireMending(house: Household, owner: Machine, kept: Known[], replicas: number) {
   const file = house.judge.caseOf(owner)
   await endFaults(house)
+  // One more store is lost, so that there is something to mend.
+  const [wiped] = [...file.holdings].find(([, ids]) => ids.has(kept[0].id)) ?? []
+  if (wiped && file.census().copies(kept[0]) > 1) wipe(house, wiped)
   const untilMs = house.timeline.nowMs + MEND_MS
   for (;;) {
     await house.wait(HOUR)
