@@ -180,3 +180,33 @@ describe('what the snapshots need', () => {
     await world.expectWhole('latest', HISTORY[2])
   })
 })
+
+describe('a holder that is away may have lost its copy', () => {
+  test('so a prune keeps a second instance of a chunk on one that is online', async () => {
+    const world = await openWorld({ count: 3 })
+    await world.backup(['a'])
+    await world.states('away', 'away', 'online')
+    world.place([0, 0, 1])
+    await world.backup(['a'])
+    await world.states('online', 'away', 'online')
+    world.place([1, 1, 1])
+    await world.vault.prune({}, work)
+    expect(world.requests()[2].join()).not.toContain('release pack')
+  })
+
+  test('so one that returns keeps what was repacked without it, until the new packs are in reach', async () => {
+    const world = await withHistory()
+    await world.states('lost')
+    world.place([0, 1, 1])
+    await world.vault.repair(work)
+    await world.vault.forget({ keep: { last: 1 } }, work)
+    expect((await world.vault.prune({}, work)).repackedBytes).toBeGreaterThan(0)
+    await world.states('online', 'away', 'away')
+    world.requests()
+    await world.vault.repair(work)
+    expect(world.requests()[0].join()).not.toContain('release pack')
+    await world.states('online', 'online', 'online')
+    await world.vault.repair(work)
+    expect(world.requests()[0].join()).toContain('release pack')
+  })
+})

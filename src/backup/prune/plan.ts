@@ -52,10 +52,14 @@ export async function planPrune(
   const fullness = ({ usedBytes, sizeBytes }: PackUse): number => usedBytes / sizeBytes
   const holders = ({ id }: PackUse): readonly string[] => safety.whereabouts({ kind: 'pack', id })
   const planned = (pack: PackUse): number => holders(pack).filter((id) => shares.has(id)).length
-  // Holders that took turns have a chunk in different packs, and each must keep its own.
+  const online = new Set(requests.online().map(({ id }) => id))
+  const checkable = (pack: PackUse): number =>
+    holders(pack).filter((id) => shares.has(id) && online.has(id)).length
+  // Holders that took turns have a chunk in different packs, and each must keep its own. One that is away may have
+  // lost its copy, so no other holder gives up its own for it.
   const standsInFor = (pack: PackUse, other: PackUse): boolean =>
     replicas.isInReach({ kind: 'pack', id: pack.id }) &&
-    (planned(pack) >= wanted || holders(other).every((id) => holders(pack).includes(id)))
+    (checkable(pack) >= wanted || holders(other).every((id) => holders(pack).includes(id)))
   const sharing = [...new Set(needs.groups.filter((packs) => packs.length > 1).flat())]
     .flatMap((id) => uses.get(id) ?? [])
     .sort(

@@ -74,7 +74,7 @@ export async function prune(
   await safety.save()
   await absorb(context, signal)
   await tellHolders(signal)
-  await releaseDiscarded(context, listed, signal)
+  await releaseDiscarded(context, listed, signal, (entry) => entry.kind !== 'pack' || doomed.has(entry))
   const freedBytes = Math.max(0, sizeOf([...doomed]) - writtenBytes)
   return { freedBytes, repackedBytes: writtenBytes, releasedBlobs: doomed.size }
 }

@@ -1,6 +1,7 @@
 import { sideBySide } from '../../base/side-by-side.js'
 import type { Work } from '../../base/work.js'
-import { BLOB_KINDS, type BlobKind } from '../../storage/blob.js'
+import { BLOB_KINDS } from '../../storage/blob.js'
+import type { VaultContext } from '../context.js'
 import type { Neighbour } from '../holder.js'
 import type { Holders } from '../holders/holders.js'
 import type { Entry } from '../holders/ledger.js'
@@ -20,14 +21,14 @@ interface Surplus extends Release {
   readonly keepers: readonly Neighbour[]
 }
 
-/** Releases the copies of discarded blobs on holders that have just been listed. Returns the bytes. */
+/** Releases the copies of some discarded blobs on holders that have just been listed. Returns the bytes. */
 export function releaseDiscarded(
-  known: Holders,
+  known: VaultContext,
   listed: readonly Neighbour[],
   signal: AbortSignal,
-  kinds: readonly BlobKind[] = BLOB_KINDS,
+  isChosen: (entry: Entry) => boolean,
 ): Promise<number> {
-  const releases = discardedOn(known, listed).filter(({ entry }) => kinds.includes(entry.kind))
+  const releases = discardedOn(known, listed, isChosen)
   return releaseInOrder(known, releases, signal)
 }
 
@@ -36,7 +37,7 @@ export function releaseDiscarded(
  * a surplus copy goes only when r planned holders have each just served the whole blob, and still list it.
  */
 export async function releaseNeedless(
-  known: Holders,
+  known: VaultContext,
   assignment: Assignment,
   { signal, onProgress }: Work,
 ): Promise<number> {
@@ -71,7 +72,7 @@ export async function releaseNeedless(
 }
 
 /** Whether an online holder has a copy that is discarded, or that r others make needless. */
-export function hasNeedless(known: Holders, assignment: Assignment): boolean {
+export function hasNeedless(known: VaultContext, assignment: Assignment): boolean {
   const online = known.requests.online()
   return discardedOn(known, online).length + surplusOf(known, assignment, online, () => true).length > 0
 }
@@ -84,10 +85,32 @@ function isUnreleased(entry: Entry, { id }: Neighbour): boolean {
   return id in entry.on && entry.on[id] !== 'released'
 }
 
-function discardedOn({ ledger }: Holders, holders: readonly Neighbour[]): Release[] {
-  return BLOB_KINDS.flatMap((kind) => ledger.all(kind))
-    .filter((entry) => entry.discarded)
+/** Unless a blob `isChosen`, a holder keeps the packs that may be all that it has of a snapshot. */
+function discardedOn(
+  known: VaultContext,
+  holders: readonly Neighbour[],
+  isChosen?: (entry: Entry) => boolean,
+): Release[] {
+  const releases = BLOB_KINDS.flatMap((kind) => known.ledger.all(kind))
+    .filter((entry) => entry.discarded && (isChosen?.(entry) ?? true))
     .flatMap((entry) => holders.filter((from) => isUnreleased(entry, from)).map((from) => ({ entry, from })))
+  if (isChosen || releases.length === 0) return releases
+  const waiting = awaitingNewPacks(known)
+  return releases.filter(({ entry, from }) => entry.kind !== 'pack' || !waiting.has(from.id))
+}
+
+/**
+ * The holders of a whole backup that have a snapshot whose data only absent holders have. A prune has repacked it
+ * without them, and the absent ones may have lost it since.
+ */
+function awaitingNewPacks({ safety, requests }: VaultContext): Set<string> {
+  if (requests.neighbourhood.plan().spread === 'split') return new Set()
+  const online = new Set(requests.online().map(({ id }) => id))
+  const inReach = safety.supposing((blob) => safety.whereabouts(blob).filter((id) => online.has(id)))
+  const outOfReach = [...safety.view().standings].filter(
+    ([id, { mayLose }]) => mayLose >= 0 && inReach.get(id)?.isBroken,
+  )
+  return new Set(outOfReach.flatMap(([id]) => safety.whereabouts({ kind: 'snapshot', id })))
 }
 
 function surplusOf(

@@ -198,7 +198,7 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
         await repository.sync(signal)
         await tellHolders(signal)
         const answering = requests.online().filter(({ id }) => !requests.isSilent(id))
-        await releaseDiscarded(context, answering, signal, ['snapshot'])
+        await releaseDiscarded(context, answering, signal, ({ kind }) => kind === 'snapshot')
         return result
       }),
     pin: ({ snapshots: names, pinned }, work) =>
