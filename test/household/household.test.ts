@@ -15,7 +15,7 @@ test('households live through their faults, and a seed replays exactly', async (
 })
 
 test('the holders bring the backup of a dead owner back to r copies, and the judge sees when they do not', async () => {
-  const dying = { ...order(3, 1), death: { days: 15, isMended: true }, hasOneOwner: true }
+  const dying = { ...order(3, 1), death: { days: 3, isMended: true }, hasOneOwner: true }
   const [[mended], [neglected]] = await Promise.all([
     runHouseholds([dying]),
     runHouseholds([dying], { edits: NO_HOLDER_REPAIR }),
