@@ -105,8 +105,7 @@ function discardedOn(
  */
 function awaitingNewPacks({ safety, requests }: VaultContext): Set<string> {
   if (requests.neighbourhood.plan().spread === 'split') return new Set()
-  const online = new Set(requests.online().map(({ id }) => id))
-  const inReach = safety.supposing((blob) => safety.whereabouts(blob).filter((id) => online.has(id)))
+  const inReach = safety.supposing(safety.among(requests.online().map(({ id }) => id)))
   const outOfReach = [...safety.view().standings].filter(
     ([id, { mayLose }]) => mayLose >= 0 && inReach.get(id)?.isBroken,
   )

@@ -3,7 +3,7 @@ import { type StoredSnapshot, summarize } from '../format/snapshot.js'
 import { type Holders, kept } from '../holders/holders.js'
 import type { Repository } from '../repository/repository.js'
 import type { Health, Unrestorable } from '../vault.js'
-import { assess, holdersOfGroup, type Whereabouts } from './model.js'
+import { assess, holdersOfGroup } from './model.js'
 import type { Safety } from './safety.js'
 
 type Parts = Holders & { readonly repository: Repository; readonly safety: Safety }
@@ -46,7 +46,7 @@ export function healthOf(parts: Parts): Health {
   const snapshots = repository.snapshots().filter(({ id }) => standings.has(id))
   const latest = snapshots.at(-1)
   const online = requests.online().map(({ id }) => id)
-  const inReach: Whereabouts = (blob) => safety.whereabouts(blob).filter((id) => online.includes(id))
+  const inReach = safety.among(online)
   return {
     copies: mayLose + 1,
     scarcestOn: [...new Map(weakest.map((holders) => [holders.join(), holders])).values()],

@@ -79,6 +79,11 @@ export class Safety {
     return this.#view
   }
 
+  /** Where the copies are, with only these holders counted. */
+  among(holderIds: readonly string[]): Whereabouts {
+    return (blob) => this.whereabouts(blob).filter((id) => holderIds.includes(id))
+  }
+
   /** The model's answers if the holders in `whereabouts` were all that there is. */
   supposing(whereabouts: Whereabouts): Map<string, Standing> {
     return assess(this.needs, this.keptIds(), whereabouts)

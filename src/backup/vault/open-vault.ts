@@ -254,8 +254,7 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
       return now.flatMap(([id, { mayLose }]) => (mayLose >= 0 && without.get(id)?.mayLose === -1 ? [id] : []))
     },
     canStandIn(otherIds, holderId) {
-      const among: typeof safety.whereabouts = (blob) =>
-        safety.whereabouts(blob).filter((id) => otherIds.includes(id))
+      const among = safety.among(otherIds)
       const standings = safety.supposing(among)
       const { blobs, spares } = safety.view()
       return (
