@@ -7,6 +7,9 @@ export interface ManifestUpdate {
   readonly pages: readonly Uint8Array[]
 }
 
+/** Hears how many bytes of one transfer have reached the other side so far. */
+export type OnArrived = (bytes: number) => void
+
 /**
  * One owner's view of one holder: all that `src/backup` knows of the network. Nothing that a holder says is
  * trusted. Failures are KithErrors: those of `Store`, 'unreachable' when the link is down or stalls, and
@@ -14,9 +17,14 @@ export interface ManifestUpdate {
  */
 export interface Holder {
   /** Resolves when the copy is synced on the holder's disk. `bytes` must not change until then. */
-  put(blob: BlobRef, bytes: Uint8Array, signal: AbortSignal): Promise<void>
+  put(blob: BlobRef, bytes: Uint8Array, signal: AbortSignal, onArrived?: OnArrived): Promise<void>
   /** The result is alone in its ArrayBuffer, so that it can be handed to a worker. */
-  get(blob: BlobRef, range: ByteRange | undefined, signal: AbortSignal): Promise<Uint8Array>
+  get(
+    blob: BlobRef,
+    range: ByteRange | undefined,
+    signal: AbortSignal,
+    onArrived?: OnArrived,
+  ): Promise<Uint8Array>
   /** Damaged blobs too, since parts of them may be sound. */
   list(signal: AbortSignal): AsyncIterable<BlobInfo>
   release(blobs: readonly BlobRef[], signal: AbortSignal): Promise<void>

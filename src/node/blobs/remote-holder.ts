@@ -1,5 +1,5 @@
 import type { Connection } from '@libp2p/interface'
-import type { Holder, ManifestUpdate } from '../../backup/holder.js'
+import type { Holder, ManifestUpdate, OnArrived } from '../../backup/holder.js'
 import { KithError } from '../../base/errors.js'
 import type { BlobInfo, BlobRef, ByteRange } from '../../storage/blob.js'
 import { type Channel, nonsense, unreachable } from '../network/channel.js'
@@ -37,16 +37,22 @@ export class RemoteHolder implements PeerHolder {
     this.#meters = meters
   }
 
-  put(blob: BlobRef, bytes: Uint8Array, signal: AbortSignal): Promise<void> {
+  put(blob: BlobRef, bytes: Uint8Array, signal: AbortSignal, onArrived?: OnArrived): Promise<void> {
     return this.#ask({ type: 'put', blob: bare(blob), length: bytes.length }, signal, async (channel) => {
       await sendBody(channel, [bytes], this.#meters.upload)
       await expect(channel, doneSchema)
+      onArrived?.(bytes.length)
     })
   }
 
-  get(blob: BlobRef, range: ByteRange | undefined, signal: AbortSignal): Promise<Uint8Array> {
+  get(
+    blob: BlobRef,
+    range: ByteRange | undefined,
+    signal: AbortSignal,
+    onArrived?: OnArrived,
+  ): Promise<Uint8Array> {
     const part = range && { range: { offset: range.offset, length: range.length } }
-    return this.#receive({ type: 'get', blob: bare(blob), ...part }, range, signal)
+    return this.#receive({ type: 'get', blob: bare(blob), ...part }, range, signal, onArrived)
   }
 
   getOf(owner: string, blob: BlobRef, signal: AbortSignal): Promise<Uint8Array> {
@@ -60,13 +66,19 @@ export class RemoteHolder implements PeerHolder {
     })
   }
 
-  #receive(request: Request, range: ByteRange | undefined, signal: AbortSignal): Promise<Uint8Array> {
+  #receive(
+    request: Request,
+    range: ByteRange | undefined,
+    signal: AbortSignal,
+    onArrived?: OnArrived,
+  ): Promise<Uint8Array> {
     return this.#ask(request, signal, async (channel) => {
       const { length } = await expect(channel, lengthSchema)
       if (range && length > range.length) throw nonsense('more than was asked for')
       const bytes = Buffer.allocUnsafeSlow(length)
       const space = (offset: number, count: number): Uint8Array => bytes.subarray(offset, offset + count)
-      for await (const _ of receiveBody(channel, length, this.#meters.download, space));
+      for await (const piece of receiveBody(channel, length, this.#meters.download, space))
+        onArrived?.(piece.byteOffset + piece.length)
       return bytes
     })
   }
