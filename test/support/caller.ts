@@ -1,6 +1,8 @@
 import { onTestFinished } from 'vitest'
 import { systemClock } from '../../src/base/clock.js'
 import { silentLog } from '../../src/base/log.js'
+import { BlobLink } from '../../src/node/blobs/blob-link.js'
+import { CutDownloads } from '../../src/node/blobs/downloads.js'
 import { Meter } from '../../src/node/blobs/meter.js'
 import { RemoteHolder } from '../../src/node/blobs/remote-holder.js'
 import { Circle } from '../../src/node/circle/circle.js'
@@ -24,7 +26,11 @@ export async function caller(identity: Identity, home: string, target: Daemon) {
   const links = new Links(circle, systemClock, silentLog)
   const [address, { member }] = [await target.address(), await loadIdentity(target.home)]
   const connect = () => dial(host, [address], undefined, signal)
-  const holderOver = (connection) => new RemoteHolder(() => connection, { upload: meter, download: meter })
+  const holderOver = (connection) => {
+    const blobLink = new BlobLink({ connection, noteLife: () => {} })
+    const meters = { upload: meter, download: meter }
+    return new RemoteHolder({ id: member, link: () => blobLink, meters, downloads: new CutDownloads() })
+  }
   const link = async () => {
     links.closeAll()
     await eventually(async () => links.greet(member, await connect()))

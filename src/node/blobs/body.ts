@@ -1,14 +1,22 @@
 import { pipe } from 'it-pipe'
 import { type ZodType, z } from 'zod'
+import type { OnArrived } from '../../backup/holder.js'
 import { KithError } from '../../base/errors.js'
-import { type Channel, checked } from '../network/channel.js'
+import { type Channel, checked, nonsense, type Slot } from '../network/channel.js'
 import type { Meter } from './meter.js'
+import type { Grant, ReceiveWindow } from './window.js'
 import { creditSchema, failureSchema, STALL_MS } from './wire.js'
 
-/** Steps that may be on their way at once. */
-const WINDOW_STEPS = 3
+/** The most that one transfer may have on its way. It is below a yamux stream's window. */
+export const AHEAD_BYTES = 3 * 2 ** 20
 
 type Pieces = Iterable<Uint8Array> | AsyncIterable<Uint8Array>
+
+/** What paces the bytes that come from one member. */
+export interface Intake {
+  readonly meter: Meter
+  readonly window: ReceiveWindow
+}
 
 /** The next message, or the failure that the other side sent in its place. */
 export async function expect<T>(channel: Channel, schema: ZodType<T>): Promise<T> {
@@ -19,17 +27,26 @@ export async function expect<T>(channel: Channel, schema: ZodType<T>): Promise<T
 }
 
 /**
- * Sends raw bytes, no faster than the receiver gives credit for them. A libp2p stream has no back pressure of its
- * own towards a slow reader, and credit also lets the receiver cap its download rate.
+ * Sends raw bytes, no faster than the receiver gives credit for them. That is the only back pressure towards a slow
+ * reader, and it also lets the receiver keep the link's queue short and cap its download rate.
  */
-export function sendBody(channel: Channel, pieces: Pieces, meter: Meter): Promise<void> {
+export function sendBody(
+  channel: Channel,
+  pieces: Pieces,
+  meter: Meter,
+  { firstCredit = 0, onArrived }: { firstCredit?: number; onArrived?: OnArrived } = {},
+): Promise<void> {
   async function* credited(source: Pieces): AsyncGenerator<Uint8Array> {
-    let credit = 0
+    let left = firstCredit
     for await (let rest of source) {
       while (rest.length > 0) {
-        if (credit === 0) credit = (await expect(channel, creditSchema)).credit
-        const step = rest.subarray(0, Math.min(credit, meter.stepBytes))
-        credit -= step.length
+        if (left === 0) {
+          const { credit, have } = await expect(channel, creditSchema)
+          if (have) onArrived?.(have)
+          left = credit
+        }
+        const step = rest.subarray(0, Math.min(left, meter.stepBytes))
+        left -= step.length
         rest = rest.subarray(step.length)
         yield step
       }
@@ -44,26 +61,56 @@ export function sendBody(channel: Channel, pieces: Pieces, meter: Meter): Promis
   return pipe(credited(pieces), send)
 }
 
-/** Gives no credit before it is first read. `space` says where each piece goes. */
+/** Sends a blob from where the holder says that it left off. */
+export async function sendBlob(
+  channel: Channel,
+  bytes: Uint8Array,
+  meter: Meter,
+  onArrived?: OnArrived,
+): Promise<void> {
+  if (bytes.length === 0) return
+  const { credit, have = 0 } = await expect(channel, creditSchema)
+  if (have >= bytes.length) throw nonsense('credit beyond the end of a blob')
+  await sendBody(channel, [bytes.subarray(have)], meter, {
+    firstCredit: credit,
+    onArrived: (arrivedBytes) => onArrived?.(Math.min(arrivedBytes, bytes.length)),
+  })
+}
+
+/**
+ * Receives the bytes from `from` up to `to`, and gives no credit before it is first read. Each lands in `space` at
+ * its offset, going round if that is shorter. It needs `AHEAD_BYTES`, and a piece then lasts until the next is read.
+ */
 export async function* receiveBody(
   channel: Channel,
-  length: number,
-  meter: Meter,
-  space: (offset: number, count: number) => Uint8Array,
+  { from, to, space }: { from: number; to: number; space: Uint8Array },
+  { meter, window }: Intake,
 ): AsyncGenerator<Uint8Array> {
-  const awaited: number[] = []
-  let granted = 0
-  for (let offset = 0; offset < length; ) {
-    while (granted < length && awaited.length < WINDOW_STEPS) {
-      const credit = Math.min(meter.stepBytes, length - granted)
-      await meter.take(credit)
-      channel.send({ credit })
-      awaited.push(credit)
-      granted += credit
+  const awaited: { slot: Slot; grant: Grant }[] = []
+  let granted = from
+  try {
+    for (let have = from; have < to; ) {
+      // One step is always allowed, so that a transfer that has stalled holds up no other.
+      while (granted < to && (awaited.length === 0 || window.hasRoom)) {
+        const start = granted % space.length
+        const stepBytes = Math.min(meter.stepBytes, window.stepBytes(performance.now()))
+        const credit = Math.min(stepBytes, to - granted, space.length - start)
+        if (granted + credit - have > AHEAD_BYTES) break
+        await meter.take(credit)
+        const slot = channel.expectBytes(space.subarray(start, start + credit))
+        awaited.push({ slot, grant: window.grant(credit, performance.now()) })
+        channel.send({ credit, have })
+        granted += credit
+      }
+      const [{ slot, grant }] = awaited
+      await channel.filled(slot, STALL_MS)
+      awaited.shift()
+      window.settle(grant, slot.fullAtMs)
+      have += slot.bytes.length
+      yield slot.bytes
     }
-    const piece = space(offset, awaited.shift() as number)
-    await channel.readInto(piece, STALL_MS)
-    offset += piece.length
-    yield piece
+  } finally {
+    channel.dropSlots()
+    for (const { grant } of awaited) window.settle(grant)
   }
 }

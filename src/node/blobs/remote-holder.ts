@@ -1,12 +1,12 @@
-import type { Connection } from '@libp2p/interface'
 import type { Holder, ManifestUpdate, OnArrived } from '../../backup/holder.js'
-import { KithError } from '../../base/errors.js'
-import type { BlobInfo, BlobRef, ByteRange } from '../../storage/blob.js'
+import { codeOf, KithError } from '../../base/errors.js'
+import { type BlobInfo, type BlobRef, type ByteRange, MAX_BLOB_BYTES } from '../../storage/blob.js'
 import { type Channel, nonsense, unreachable } from '../network/channel.js'
 import type { PeerHolder } from '../network/peers.js'
-import { expect, receiveBody, sendBody } from './body.js'
+import type { BlobLink, Bulk } from './blob-link.js'
+import { expect, receiveBody, sendBlob } from './body.js'
+import type { CutDownloads } from './downloads.js'
 import type { Meters } from './meter.js'
-import { type Lease, StreamPool } from './stream-pool.js'
 import {
   BATCH,
   doneSchema,
@@ -25,23 +25,35 @@ const FIRST_REQUESTS: readonly Request['type'][] = ['put', 'get', 'list', 'relea
 /** An hour at the holder's pace of one in 30 seconds. */
 const MAX_FETCH_WAITS = 120
 
-const pools = new WeakMap<Connection, StreamPool>()
+export interface RemoteParts {
+  readonly id: string
+  /** The present one. */
+  readonly link: () => BlobLink | undefined
+  readonly meters: Meters
+  readonly downloads: CutDownloads
+}
 
-/** The owner's side of the blob protocol. It outlives any one connection. */
+/** What follows a request. `isRetry` after its lane has failed. */
+type Exchange<T> = (channel: Channel, link: BlobLink, isRetry: boolean) => Promise<T>
+
+/**
+ * The owner's side of the blob protocol. It outlives any one connection. A put or a get that failed with
+ * 'unreachable' goes on where it was when it is repeated.
+ */
 export class RemoteHolder implements PeerHolder {
-  readonly #connection: () => Connection | undefined
-  readonly #meters: Meters
+  readonly #parts: RemoteParts
 
-  constructor(connection: () => Connection | undefined, meters: Meters) {
-    this.#connection = connection
-    this.#meters = meters
+  constructor(parts: RemoteParts) {
+    this.#parts = parts
   }
 
   put(blob: BlobRef, bytes: Uint8Array, signal: AbortSignal, onArrived?: OnArrived): Promise<void> {
-    return this.#ask({ type: 'put', blob: bare(blob), length: bytes.length }, signal, async (channel) => {
-      await sendBody(channel, [bytes], this.#meters.upload)
+    const { length } = bytes
+    return this.#transfer({ direction: 'send', sizeBytes: length }, signal, async (channel, _, resumes) => {
+      channel.send({ type: 'put', blob: bare(blob), length, ...(resumes && { resumes }) } satisfies Request)
+      await sendBlob(channel, bytes, this.#parts.meters.upload, onArrived)
       await expect(channel, doneSchema)
-      onArrived?.(bytes.length)
+      onArrived?.(length)
     })
   }
 
@@ -51,12 +63,18 @@ export class RemoteHolder implements PeerHolder {
     signal: AbortSignal,
     onArrived?: OnArrived,
   ): Promise<Uint8Array> {
-    const part = range && { range: { offset: range.offset, length: range.length } }
-    return this.#receive({ type: 'get', blob: bare(blob), ...part }, range, signal, onArrived)
+    const { offset = 0, length = MAX_BLOB_BYTES } = range ?? {}
+    const from = (have: number): Request => ({
+      type: 'get',
+      blob: bare(blob),
+      ...((range || have > 0) && { range: { offset: offset + have, length: length - have } }),
+    })
+    return this.#receive(from, range?.length ?? likelySize(blob), length, signal, onArrived)
   }
 
   getOf(owner: string, blob: BlobRef, signal: AbortSignal): Promise<Uint8Array> {
-    return this.#receive({ type: 'get-of', owner, blob: bare(blob) }, undefined, signal)
+    const from = (offset: number): Request => ({ type: 'get-of', owner, blob: bare(blob), offset })
+    return this.#receive(from, likelySize(blob), MAX_BLOB_BYTES, signal)
   }
 
   fetch(blob: BlobRef, fromIds: readonly string[], signal: AbortSignal): Promise<void> {
@@ -66,25 +84,8 @@ export class RemoteHolder implements PeerHolder {
     })
   }
 
-  #receive(
-    request: Request,
-    range: ByteRange | undefined,
-    signal: AbortSignal,
-    onArrived?: OnArrived,
-  ): Promise<Uint8Array> {
-    return this.#ask(request, signal, async (channel) => {
-      const { length } = await expect(channel, lengthSchema)
-      if (range && length > range.length) throw nonsense('more than was asked for')
-      const bytes = Buffer.allocUnsafeSlow(length)
-      const space = (offset: number, count: number): Uint8Array => bytes.subarray(offset, offset + count)
-      for await (const piece of receiveBody(channel, length, this.#meters.download, space))
-        onArrived?.(piece.byteOffset + piece.length)
-      return bytes
-    })
-  }
-
   async *list(signal: AbortSignal): AsyncGenerator<BlobInfo> {
-    const { channel, release } = await this.#lease(signal)
+    const { channel, release } = await this.#link().lease(signal)
     let more = true
     try {
       channel.send({ type: 'list' })
@@ -144,34 +145,86 @@ export class RemoteHolder implements PeerHolder {
     return (await this.#ask(request, signal, (channel) => expect(channel, missingPagesSchema))).missing
   }
 
-  async #ask<T>(
-    request: Request,
+  /** `from` makes the request for all but so many bytes at the start. */
+  async #receive(
+    from: (haveBytes: number) => Request,
+    sizeBytes: number,
+    mostBytes: number,
     signal: AbortSignal,
-    exchange: (channel: Channel) => Promise<T>,
-  ): Promise<T> {
-    const { channel, isFirstVersion, release } = await this.#lease(signal)
-    if (isFirstVersion && !FIRST_REQUESTS.includes(request.type)) {
-      release(true)
-      throw new KithError('unsupported', 'The holder runs an older kith.')
+    onArrived?: OnArrived,
+  ): Promise<Uint8Array> {
+    const { id, meters, downloads } = this.#parts
+    const key = JSON.stringify([id, from(0)])
+    const download = downloads.take(key)
+    const exchange: Exchange<Uint8Array> = async (channel, { window }) => {
+      this.#send(channel, from(download.haveBytes))
+      const length = download.haveBytes + (await expect(channel, lengthSchema)).length
+      if (length > mostBytes) throw nonsense('more than was asked for')
+      if (download.haveBytes === 0) download.bytes = Buffer.allocUnsafeSlow(length)
+      const space = download.bytes
+      if (space?.length !== length) {
+        download.haveBytes = 0
+        throw unreachable('its copy changed while it was read')
+      }
+      const stretch = { from: download.haveBytes, to: length, space }
+      for await (const piece of receiveBody(channel, stretch, { meter: meters.download, window })) {
+        download.haveBytes += piece.length
+        onArrived?.(download.haveBytes)
+      }
+      return space
     }
-    let finished = false
     try {
-      channel.send(request)
-      const result = await exchange(channel)
-      finished = true
-      return result
-    } finally {
-      release(finished)
+      return await this.#transfer({ direction: 'receive', sizeBytes }, signal, exchange)
+    } catch (error) {
+      if (codeOf(error) === 'unreachable' && !signal.aborted) downloads.keep(key, download)
+      throw error
     }
   }
 
-  async #lease(signal: AbortSignal): Promise<Lease> {
-    const connection = this.#connection()
-    if (!connection) throw unreachable('it is away')
-    const pool = pools.get(connection) ?? new StreamPool(connection)
-    pools.set(connection, pool)
-    return pool.lease(signal)
+  #ask<T>(request: Request, signal: AbortSignal, answer: (channel: Channel) => Promise<T>): Promise<T> {
+    return this.#transfer(undefined, signal, (channel) => {
+      this.#send(channel, request)
+      return answer(channel)
+    })
   }
+
+  /** Whatever goes wrong with a lane, the request is made again on the link. */
+  async #transfer<T>(
+    bulk: Bulk | undefined,
+    signal: AbortSignal,
+    exchange: Exchange<T>,
+    isRetry = false,
+  ): Promise<T> {
+    const link = this.#link()
+    const { channel, lane, release } = await link.lease(signal, bulk)
+    let finished = false
+    try {
+      const result = await exchange(channel, link, isRetry)
+      finished = true
+      return result
+    } catch (error) {
+      if (!lane || lane.isOpen || codeOf(error) !== 'unreachable') throw error
+    } finally {
+      release(finished)
+    }
+    return this.#transfer(undefined, signal, exchange, true)
+  }
+
+  #send(channel: Channel, request: Request): void {
+    if (this.#link().isFirstVersion && !FIRST_REQUESTS.includes(request.type))
+      throw new KithError('unsupported', 'The holder runs an older kith.')
+    channel.send(request)
+  }
+
+  #link(): BlobLink {
+    const link = this.#parts.link()
+    if (!link) throw unreachable('it is away')
+    return link
+  }
+}
+
+function likelySize({ kind }: BlobRef): number {
+  return kind === 'pack' ? MAX_BLOB_BYTES : 0
 }
 
 /** Callers pass richer objects, and only the name may go to a holder. */

@@ -1,48 +1,89 @@
-import type { Stream } from '@libp2p/interface'
+import { setMaxListeners } from 'node:events'
 import { systemClock, within } from '../../base/clock.js'
 import { codeOf, KithError, messageOf } from '../../base/errors.js'
 import type { Log } from '../../base/log.js'
 import type { BlobInfo } from '../../storage/blob.js'
 import type { Store } from '../../storage/store.js'
-import { Channel } from '../network/channel.js'
-import type { Network } from '../network/network.js'
+import { type Channel, unreachable } from '../network/channel.js'
 import type { PeerHolder } from '../network/peers.js'
-import { expect, receiveBody, sendBody } from './body.js'
+import { expect, sendBody } from './body.js'
 import type { Meters } from './meter.js'
-import {
-  BATCH,
-  BLOB_PROTOCOL,
-  creditSchema,
-  FIRST_BLOB_PROTOCOL,
-  type Request,
-  requestSchema,
-  STALL_MS,
-  STREAMS_EACH,
-} from './wire.js'
+import { Uploads } from './uploads.js'
+import type { ReceiveWindow } from './window.js'
+import { BATCH, creditSchema, type Request, requestSchema, STALL_MS } from './wire.js'
 
 /** Their messages name a folder of this machine. */
 const LOCAL_FAILURES = ['disk-full', 'disk-read-only']
 
-/** The holder's side. Only a connection that is a link may ask, and it changes only the blobs of its own member. */
-export function serveBlobs(
-  { host, links, circle }: Network,
-  { store, holderFor }: { store: Store; holderFor: (owner: string) => PeerHolder },
-  meters: Meters,
-  log: Log,
-): Promise<void> {
-  const { signal } = new AbortController()
+export interface Holding {
+  readonly store: Store
+  readonly holderFor: (owner: string) => PeerHolder
+}
 
-  async function answer(
-    channel: Channel,
-    owner: string,
-    request: Request,
-    isFirstVersion: boolean,
-  ): Promise<void> {
+interface ServiceParts extends Holding {
+  readonly meters: Meters
+  readonly nameOf: (member: string) => string
+  readonly log: Log
+}
+
+/** One stream from a member. */
+interface Caller {
+  readonly owner: string
+  readonly channel: Channel
+  readonly window: ReceiveWindow
+  readonly isFirstVersion: boolean
+  /** Whether the connection under the stream is lost. */
+  readonly isCut: () => boolean
+}
+
+/** The holder's side of the blob protocol. A caller changes only the blobs of its own member. */
+export class BlobService {
+  readonly #parts: ServiceParts
+  readonly #uploads: Uploads
+  readonly #stopping = new AbortController()
+
+  constructor(parts: ServiceParts) {
+    this.#parts = parts
+    this.#uploads = new Uploads(parts.store)
+    setMaxListeners(0, this.#stopping.signal)
+  }
+
+  /** Answers one request after another, until one fails. It never rejects. */
+  async serve(caller: Caller): Promise<void> {
+    const { owner, channel, isFirstVersion } = caller
+    try {
+      for (;;) await this.#answer(caller, await channel.receive(requestSchema, Infinity))
+    } catch (error) {
+      const known = error instanceof KithError && !LOCAL_FAILURES.includes(error.code)
+      if (!known) this.#parts.log.error({ owner: this.#parts.nameOf(owner), err: error }, 'the store failed')
+      // A system error names this machine's paths, which are not the owner's business.
+      const message = known
+        ? messageOf(error).slice(0, 1000)
+        : `The holder's store failed (${codeOf(error) ?? 'see its log'}).`
+      const code = known ? error.code : 'store-failed'
+      // Release 1 stops counting a holder's copies only on this code.
+      await channel.closeWith(
+        { error: isFirstVersion && code === 'store-shared' ? 'store-missing' : code, message },
+        STALL_MS,
+      )
+    }
+  }
+
+  stop(): Promise<void> {
+    this.#stopping.abort(unreachable('it is stopping'))
+    return this.#uploads.close()
+  }
+
+  async #answer({ owner, channel, window, isFirstVersion, isCut }: Caller, request: Request): Promise<void> {
+    const { store, holderFor, meters } = this.#parts
+    const { signal } = this.#stopping
     switch (request.type) {
       case 'put': {
-        const { blob, length } = request
-        const body = receiveBody(channel, length, meters.download, (_, count) => Buffer.allocUnsafe(count))
-        await store.put(owner, { ...blob, sizeBytes: length }, body)
+        const blob = { ...request.blob, sizeBytes: request.length }
+        const intake = { meter: meters.download, window }
+        // Release 1 always sends a blob from its start.
+        if (isFirstVersion) await this.#uploads.dropCut(owner)
+        await this.#uploads.put(owner, blob, { channel, intake, isCut }, request.resumes === true)
         return channel.send({ done: true })
       }
       case 'get': {
@@ -61,7 +102,9 @@ export function serveBlobs(
           blobs: (await store.revive(owner, request.blobs)).map(({ kind, id }) => ({ kind, id })),
         })
       case 'get-of': {
-        const bytes = await holderFor(owner).getOf(request.owner, request.blob, signal)
+        const bytes = (await holderFor(owner).getOf(request.owner, request.blob, signal)).subarray(
+          request.offset,
+        )
         channel.send({ length: bytes.length })
         return sendBody(channel, [bytes], meters.upload).catch((error) => channel.close(error))
       }
@@ -71,6 +114,8 @@ export function serveBlobs(
         return channel.send({ done: true })
       }
       case 'reserve':
+        // An owner reserves when it begins or ends a piece of work, so it will not go on with older puts.
+        await this.#uploads.dropCut(owner)
         return channel.send(await holderFor(owner).reserve(request.bytes, signal))
       case 'read-manifest': {
         const bytes = await holderFor(owner).readManifestOf(request.owner ?? owner, request.page, signal)
@@ -80,38 +125,6 @@ export function serveBlobs(
         return channel.send({ missing: await holderFor(owner).writeManifest(request, signal) })
     }
   }
-
-  async function serve(stream: Stream, owner: string): Promise<void> {
-    const channel = new Channel(stream)
-    const isFirstVersion = stream.protocol === FIRST_BLOB_PROTOCOL
-    try {
-      for (;;) await answer(channel, owner, await channel.receive(requestSchema, Infinity), isFirstVersion)
-    } catch (error) {
-      const known = error instanceof KithError && !LOCAL_FAILURES.includes(error.code)
-      if (!known) log.error({ owner: circle.nameOf(owner), err: error }, 'the store failed')
-      // A system error names this machine's paths, which are not the owner's business.
-      const message = known
-        ? messageOf(error).slice(0, 1000)
-        : `The holder's store failed (${codeOf(error) ?? 'see its log'}).`
-      const code = known ? error.code : 'store-failed'
-      // Release 1 stops counting a holder's copies only on this code.
-      await channel.closeWith(
-        { error: isFirstVersion && code === 'store-shared' ? 'store-missing' : code, message },
-        STALL_MS,
-      )
-    }
-  }
-
-  return host.handle(
-    [BLOB_PROTOCOL, FIRST_BLOB_PROTOCOL],
-    (stream, connection) => {
-      const link = links.over(connection)
-      if (link) void serve(stream, link.id)
-      else stream.abort(new Error('not a member'))
-    },
-    // Streams that an owner has just dropped may still count here.
-    { maxInboundStreams: 2 * STREAMS_EACH },
-  )
 }
 
 async function sendListing(channel: Channel, listing: AsyncIterable<BlobInfo>): Promise<void> {

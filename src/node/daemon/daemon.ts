@@ -9,9 +9,8 @@ import { inHome } from '../../config/home.js'
 import type { Calls, Listings } from '../../control/api.js'
 import { serveControl } from '../../control/server.js'
 import { tryLock } from '../../storage/lock.js'
-import { Meter } from '../blobs/meter.js'
-import { RemoteHolder } from '../blobs/remote-holder.js'
-import { serveBlobs } from '../blobs/service.js'
+import { BlobExchange } from '../blobs/exchange.js'
+import { LaneGate } from '../lane/handshake.js'
 import { every } from '../loop/every.js'
 import { openMember } from '../member/open-member.js'
 import { ownAddresses } from '../network/dial.js'
@@ -92,27 +91,26 @@ async function serve(
 ): Promise<void> {
   const { home, identity, config, clock, signal } = setting
   if (setting.configFile().isEmpty) log.warn({}, 'config.yaml is empty, so no path is backed up')
-  const network = await openNetwork(setting)
+  const gate = new LaneGate()
+  const network = await openNetwork({ ...setting, onTls: gate.accept })
   const { host, circle, links } = network
-  const meters = {
-    upload: new Meter(() => config().limit.upload, clock),
-    download: new Meter(() => config().limit.download, clock),
-  }
+  const blobs = new BlobExchange({ network, gate, config, clock, log })
   const peers: Peers = {
     circle,
     links,
-    holder: (id) => new RemoteHolder(() => links.get(id)?.connection, meters),
+    holder: (id) => blobs.holder(id),
     dialMissing: async (...patience) => network.dialer?.hurry(...patience),
     transport: () => ({
       addresses: ownAddresses(host),
-      sentBytes: meters.upload.totalBytes,
-      receivedBytes: meters.download.totalBytes,
+      sentBytes: blobs.meters.upload.totalBytes,
+      receivedBytes: blobs.meters.download.totalBytes,
     }),
   }
   const member = await openMember(setting, peers, onStop)
   const { attendance, vault } = member.owner
+  onStop(() => blobs.stop())
   onStop(() => network.stop())
-  await serveBlobs(network, member.holder, meters, log)
+  await blobs.serve(member.holder)
   await network.start(attendance)
 
   let page: Promise<Page> | undefined

@@ -3,12 +3,10 @@ import { decode, encode } from 'cborg'
 import type { ZodType } from 'zod'
 import { KithError, messageOf } from '../../base/errors.js'
 import { startStallTimer } from '../../base/stall-timer.js'
-import { thinWindowUpdates } from './window-updates.js'
+import { type Carrier, carrierOf, MAX_BUFFERED_BYTES } from './carrier.js'
 
 const HEADER_BYTES = 4
 export const MAX_MESSAGE_BYTES = 8 * 2 ** 20
-/** Unread or unsent. Senders of blobs wait for credit, so only a broken peer gets here. */
-const MAX_BUFFERED_BYTES = 2 * MAX_MESSAGE_BYTES
 
 export function nonsense(what: string): KithError {
   return new KithError(
@@ -23,31 +21,39 @@ export function checked<T>(schema: ZodType<T>, value: unknown): T {
   return parsed.data
 }
 
+/** Room for raw bytes that have been asked for. */
+export interface Slot {
+  readonly bytes: Uint8Array
+  filledBytes: number
+  /** By `performance.now()`. */
+  fullAtMs?: number
+}
+
 /**
- * Messages and raw bytes over one libp2p stream, for one reader at a time. A message is CBOR after a four-byte
+ * Messages and raw bytes over one stream, for one reader at a time. A message is CBOR after a four-byte
  * length. A read fails with 'unreachable' when nothing at all arrives for its `stallMs`.
  */
 export class Channel {
-  readonly #stream: Stream
+  readonly #carrier: Carrier
+  readonly #slots: Slot[] = []
+  /** What has arrived while no slot was waiting. */
   readonly #pieces: Uint8Array[] = []
   #bufferedBytes = 0
   #unsent: Uint8Array[] = []
+  #heardAtMs = 0
   #wake: (() => void) | undefined
   #failure: Error | undefined
 
-  constructor(stream: Stream) {
-    this.#stream = stream
-    thinWindowUpdates(stream)
-    stream.addEventListener('message', ({ data }) => {
-      for (const piece of data instanceof Uint8Array ? [data] : data) this.#pieces.push(piece)
-      this.#bufferedBytes += data.byteLength
-      if (this.#bufferedBytes > MAX_BUFFERED_BYTES) this.close(nonsense('more than was asked for'))
-      this.#wake?.()
+  /** `onArrival` hears of every arrival. */
+  constructor(stream: Stream | Carrier, onArrival?: () => void) {
+    this.#carrier = 'attach' in stream ? stream : carrierOf(stream)
+    this.#carrier.attach({
+      onBytes: (bytes) => {
+        onArrival?.()
+        this.#accept(bytes)
+      },
+      onEnd: () => this.#fail(unreachable('the connection closed')),
     })
-    const ended = (): void => this.#fail(unreachable('the connection closed'))
-    stream.addEventListener('end', ended)
-    stream.addEventListener('close', ended)
-    if (stream.status !== 'open') ended()
   }
 
   get isOpen(): boolean {
@@ -77,10 +83,10 @@ export class Channel {
   }
 
   async receive<T>(schema: ZodType<T>, stallMs: number): Promise<T> {
-    while (this.#bufferedBytes < HEADER_BYTES) await this.#arrival(stallMs)
+    await this.#until(() => this.#bufferedBytes >= HEADER_BYTES, stallMs)
     const length = this.#take(Buffer.allocUnsafe(HEADER_BYTES)).readUInt32BE()
     if (length > MAX_MESSAGE_BYTES) throw nonsense(`a message of ${length} bytes`)
-    while (this.#bufferedBytes < length) await this.#arrival(stallMs)
+    await this.#until(() => this.#bufferedBytes >= length, stallMs)
     let value: unknown
     try {
       value = decode(this.#take(Buffer.allocUnsafe(length)))
@@ -90,9 +96,26 @@ export class Channel {
     return checked(schema, value)
   }
 
-  async readInto(target: Uint8Array, stallMs: number): Promise<void> {
-    while (this.#bufferedBytes < target.length) await this.#arrival(stallMs)
-    this.#take(target)
+  /** Has the next raw bytes written straight into `bytes`. Call it before asking for them. */
+  expectBytes(bytes: Uint8Array): Slot {
+    if (this.#bufferedBytes > 0) throw nonsense('bytes that were not asked for')
+    const slot = { bytes, filledBytes: 0 }
+    this.#slots.push(slot)
+    return slot
+  }
+
+  filled(slot: Slot, stallMs: number): Promise<void> {
+    return this.#until(() => slot.fullAtMs !== undefined, stallMs)
+  }
+
+  /** Writes nothing more into the slots that are waiting. */
+  dropSlots(): void {
+    this.#slots.length = 0
+  }
+
+  /** Puts off a stall, since the other machine has been heard in another way. */
+  noteLife(): void {
+    this.#heardAtMs = performance.now()
   }
 
   /** Sends a last message, and closes when the other side has, so that the message is not lost. */
@@ -101,7 +124,7 @@ export class Channel {
     const deadline = setTimeout(() => this.close(), stallMs)
     while (this.isOpen) {
       this.#discard()
-      await this.#arrival(Infinity)
+      await this.#until(() => this.#bufferedBytes > 0 || !this.isOpen, Infinity)
     }
     clearTimeout(deadline)
     this.close()
@@ -111,7 +134,27 @@ export class Channel {
     this.flush()
     this.#fail(reason)
     this.#discard()
-    this.#stream.abort(reason)
+    this.#carrier.close(reason)
+  }
+
+  #accept(bytes: Uint8Array): void {
+    if (this.#failure) return
+    this.noteLife()
+    let rest = bytes
+    while (rest.length > 0 && this.#slots.length > 0) {
+      const [slot] = this.#slots
+      const count = Math.min(rest.length, slot.bytes.length - slot.filledBytes)
+      slot.bytes.set(rest.subarray(0, count), slot.filledBytes)
+      slot.filledBytes += count
+      rest = rest.subarray(count)
+      if (slot.filledBytes < slot.bytes.length) return
+      slot.fullAtMs = this.#heardAtMs
+      this.#slots.shift()
+    }
+    if (rest.length > 0) this.#pieces.push(Buffer.from(rest))
+    this.#bufferedBytes += rest.length
+    if (this.#bufferedBytes > MAX_BUFFERED_BYTES) this.close(nonsense('more than was asked for'))
+    this.#wake?.()
   }
 
   #discard(): void {
@@ -122,12 +165,10 @@ export class Channel {
   #write(bytes: Uint8Array): void {
     if (this.#failure) return
     try {
-      this.#stream.send(bytes)
-      if (this.#stream.writeBufferLength > MAX_BUFFERED_BYTES)
-        throw new Error('the other machine reads nothing')
+      this.#carrier.write(bytes)
     } catch (error) {
       this.#fail(unreachable(messageOf(error)))
-      this.#stream.abort(error as Error)
+      this.#carrier.close(error as Error)
     }
   }
 
@@ -145,15 +186,23 @@ export class Channel {
     return target
   }
 
-  async #arrival(stallMs: number): Promise<void> {
-    if (this.#failure) throw this.#failure
-    const giveUp = (): void => this.close(unreachable('it stopped answering'))
-    const callOff = stallMs === Infinity ? undefined : startStallTimer(stallMs, giveUp)
-    await new Promise<void>((resolve) => {
-      this.#wake = resolve
-    })
-    this.#wake = undefined
-    callOff?.()
+  async #until(isReady: () => boolean, stallMs: number): Promise<void> {
+    if (!isReady() && this.isOpen) {
+      let callOff: (() => void) | undefined
+      const watch = (): void => {
+        const leftMs = this.#heardAtMs + stallMs - performance.now()
+        if (leftMs > 0) callOff = startStallTimer(leftMs, watch)
+        else this.close(unreachable('it stopped answering'))
+      }
+      this.noteLife()
+      if (stallMs !== Infinity) watch()
+      await new Promise<void>((resolve) => {
+        this.#wake = () => (isReady() || !this.isOpen) && resolve()
+      })
+      this.#wake = undefined
+      callOff?.()
+    }
+    if (!isReady()) throw this.#failure
   }
 
   #fail(reason: Error): void {

@@ -3,11 +3,10 @@ import { noise } from '@chainsafe/libp2p-noise'
 import { yamux } from '@chainsafe/libp2p-yamux'
 import { generateKeyPairFromSeed } from '@libp2p/crypto/keys'
 import type { Connection, ServiceMap } from '@libp2p/interface'
-import { tcp } from '@libp2p/tcp'
 import { createLibp2p, type Libp2p } from 'libp2p'
 import { KithError, messageOf } from '../../base/errors.js'
 import type { Discovery } from './discovery.js'
-import { withGatheredWrites } from './gathered-writes.js'
+import { type OnTls, tcpSharingItsPort } from './listener.js'
 
 /**
  * Above the credit that the blob protocol gives, or frames splinter as the window runs out. Each side assumes that
@@ -19,16 +18,17 @@ export interface HostOptions {
   readonly deviceSeed: Uint8Array
   readonly listen: readonly string[]
   readonly discovery?: Discovery
+  readonly onTls?: OnTls
 }
 
 /** A libp2p node that is not yet listening, so that its protocols can be set first. */
-export async function createHost({ deviceSeed, listen, discovery }: HostOptions): Promise<Libp2p> {
+export async function createHost({ deviceSeed, listen, discovery, onTls }: HostOptions): Promise<Libp2p> {
   return createLibp2p<ServiceMap>({
     start: false,
     privateKey: await generateKeyPairFromSeed('Ed25519', deviceSeed),
     addresses: { listen: [...listen] },
-    transports: [tcp({ listenOpts: { noDelay: true }, dialOpts: { noDelay: true } })],
-    connectionEncrypters: [withGatheredWrites(noise())],
+    transports: [tcpSharingItsPort(onTls)],
+    connectionEncrypters: [noise()],
     streamMuxers: [
       yamux({
         enableKeepAlive: false,

@@ -46,6 +46,9 @@ export class Link {
     }
   }
 
+  /** Other streams of the connection can keep a heartbeat waiting, so their bytes count as one. */
+  readonly noteLife = (): void => this.#channel.noteLife()
+
   /** Whether the other end still answers. */
   probe(): Promise<boolean> {
     if (!this.#channel.isOpen) return Promise.resolve(false)

@@ -14,6 +14,7 @@ import { ENTRY_PROTOCOL, serveEntry } from './entry.js'
 import { createHost, startHost } from './host.js'
 import { LINK_PROTOCOL } from './link.js'
 import { Links } from './links.js'
+import type { OnTls } from './listener.js'
 
 export interface NetworkParts {
   readonly home: string
@@ -22,6 +23,7 @@ export interface NetworkParts {
   readonly clock: Clock
   readonly log: Log
   readonly signal: AbortSignal
+  readonly onTls?: OnTls
 }
 
 /** The libp2p node, the circle, and the links to its members. */
@@ -48,7 +50,7 @@ export async function openNetwork(parts: NetworkParts): Promise<Network> {
 
   const { listen, mdns } = config()
   const discovery = mdns ? new Discovery(() => circle.others().length + 1) : undefined
-  const host = await createHost({ deviceSeed: identity.deviceSeed, listen, discovery })
+  const host = await createHost({ deviceSeed: identity.deviceSeed, listen, discovery, onTls: parts.onTls })
   let dialer: Dialer | undefined
   discovery?.on('found', (device, addresses) => dialer?.found(device, addresses))
 
