@@ -8,6 +8,7 @@ import { messageOf } from '../dist/base/errors.js'
 import { compare } from './backup/compare.js'
 import { idle, limits, slowHolder } from './backup/daemon.js'
 import { Inputs } from './backup/inputs.js'
+import { RATES, shapedLinks } from './backup/links.js'
 import { scaleBytes, scaleFiles } from './backup/scale.js'
 import { requireInstalled, TOOLS } from './backup/tools.js'
 import { replaceSection } from './placement/markdown.js'
@@ -18,6 +19,7 @@ interface Options {
   only?: string[]
   tools: string[]
   runs: number
+  rates: string[]
   inputs?: string
   write?: boolean
 }
@@ -26,12 +28,15 @@ type Part = (inputs: Inputs, scratch: string, options: Options) => Promise<strin
 
 const COMPARISONS: Record<string, Part> = {
   system: (inputs, scratch, options) => compare('System files', inputs.system(), scratch, options),
+  photos: (inputs, scratch, options) =>
+    compare('Incompressible files of 4 MB', inputs.photos(1e9), scratch, options),
   large: (inputs, scratch, options) =>
     compare('One incompressible file', inputs.large(1e9), scratch, options),
   small: (inputs, scratch, options) => compare('Small files', inputs.small(200_000), scratch, options),
 }
 const PARTS: Record<string, Part> = {
   ...COMPARISONS,
+  links: shapedLinks,
   slow: slowHolder,
   idle,
   limit: limits,
@@ -58,8 +63,11 @@ function fromUser(path: string): string {
 
 async function run(folder: string | undefined, options: Options): Promise<void> {
   const own = folder && realpathSync(fromUser(folder))
-  const names = options.only ?? (own ? [] : Object.keys(COMPARISONS))
+  const isRoot = process.getuid?.() === 0
+  if (!isRoot && !options.only && !own) console.error('The shaped links need root, and are left out.')
+  const names = options.only ?? (own ? [] : [...Object.keys(COMPARISONS), ...(isRoot ? ['links'] : [])])
   if (own || names.some((name) => name in COMPARISONS)) requireInstalled(options.tools)
+  if (names.includes('links') && options.tools.includes('restic')) requireInstalled(['restic', 'rclone'])
   const scratch = realpathSync(mkdtempSync(join(tmpdir(), 'kith-bench-')))
   process.once('exit', () => rmSync(scratch, { recursive: true, force: true, maxRetries: 5 }))
   for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.exit(1))
@@ -78,13 +86,14 @@ async function run(folder: string | undefined, options: Options): Promise<void> 
 
 await new Command('bench:backup')
   .description('Times kith, with two holders over loopback, beside restic and borg, and prints Markdown')
-  .argument('[FOLDER]', 'compare on this folder, in place of the three usual inputs')
+  .argument('[FOLDER]', 'compare on this folder, in place of the usual inputs')
   .option(
     '--only <parts>',
-    `some of ${Object.keys(PARTS).join(',')}; by default the first three`,
+    `some of ${Object.keys(PARTS).join(',')}; by default the first five`,
     someOf(PARTS),
   )
   .option('--tools <names>', 'the tools to compare', someOf(TOOLS), Object.keys(TOOLS))
+  .option('--rates <list>', 'the links to shape, in Mbit/s', someOf(RATES), Object.keys(RATES))
   .option('--runs <count>', 'turns for each tool', count, 3)
   .option('--inputs <folder>', 'keep the generated inputs here for the next time')
   .option('--write', 'also put the tables in docs/performance.md')

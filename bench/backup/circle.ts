@@ -6,9 +6,10 @@ import { setConfig } from '../../dist/config/file.js'
 import { callDaemon } from '../../dist/control/client.js'
 import { DaemonProcess } from '../../dist/local/processes.js'
 import { initHome } from '../../dist/node/setup/init.js'
+import type { Host } from '../../test/support/namespaces.js'
 import { type Cost, cpuSeconds, memoryBytes, remove, timed } from './processes.js'
 
-const SETTINGS = { listen: '/ip4/127.0.0.1/tcp/0', mdns: false, schedule: 'off', offer: '1TB' }
+const SETTINGS = { notify: 'off', mdns: false, schedule: 'off', offer: '1TB' }
 
 interface Member {
   readonly home: string
@@ -16,11 +17,14 @@ interface Member {
   readonly pid: number
 }
 
-/** An owner and its neighbours, as real daemons on loopback. */
+/** An owner and its neighbours, as real daemons on loopback or on the given hosts. */
 export class Circle {
   readonly members: Member[] = []
 
-  private constructor(readonly folder: string) {}
+  private constructor(
+    readonly folder: string,
+    readonly hosts: readonly Host[],
+  ) {}
 
   static async use<T>(
     scratch: string,
@@ -28,10 +32,11 @@ export class Circle {
       source,
       neighbours = 2,
       ownerEnv = {},
-    }: { source: string; neighbours?: number; ownerEnv?: Record<string, string> },
+      hosts = [],
+    }: { source: string; neighbours?: number; ownerEnv?: Record<string, string>; hosts?: readonly Host[] },
     work: (circle: Circle) => Promise<T>,
   ): Promise<T> {
-    const circle = new Circle(mkdtempSync(join(scratch, 'kith-')))
+    const circle = new Circle(mkdtempSync(join(scratch, 'kith-')), hosts)
     try {
       await circle.#start('owner', { paths: [source] }, ownerEnv)
       const owner = circle.members[0].home
@@ -74,8 +79,10 @@ export class Circle {
 
   async #start(name: string, settings: object, env: Record<string, string>): Promise<string> {
     const home = join(this.folder, name)
-    await initHome(home, { name, notify: 'off', ...SETTINGS, ...settings })
-    const daemon = new DaemonProcess(home, { env })
+    const host = this.hosts[this.members.length]
+    const listen = `/ip4/${host?.address ?? '127.0.0.1'}/tcp/0`
+    await initHome(home, { name, listen, ...SETTINGS, ...settings })
+    const daemon = new DaemonProcess(home, { env, launch: host?.launch })
     this.members.push({ home, daemon, pid: daemon.child.pid as number })
     await daemon.ready
     return home

@@ -14,6 +14,7 @@ import { dirname, join } from 'node:path'
 
 const SYSTEM_FOLDERS = ['/usr/include', '/usr/bin', '/usr/share', '/usr/lib']
 const SYSTEM_BYTES = 1e9
+const PHOTO_BYTES = 4e6
 
 /** Bytes that do not compress, the same each time. */
 function noise(): (length: number) => Buffer {
@@ -54,6 +55,18 @@ export class Inputs {
           }
         }
       }
+    })
+  }
+
+  /** Files of 4 MB that do not compress. */
+  photos(sizeBytes: number): string {
+    return this.#make(`photos-${sizeBytes}`, (into) => {
+      const next = noise()
+      for (let at = 0; at < sizeBytes; at += PHOTO_BYTES)
+        writeFileSync(
+          join(into, `photo-${at / PHOTO_BYTES}.jpg`),
+          next(Math.min(PHOTO_BYTES, sizeBytes - at)),
+        )
     })
   }
 

@@ -95,6 +95,6 @@ export function requireInstalled(tools: readonly string[]): void {
   const missing = tools.filter((name) => name !== 'kith' && spawnSync(name, ['--help']).error)
   if (missing.length === 0) return
   throw new Error(
-    `Not installed: ${missing.join(', ')}. On Debian, run \`sudo apt-get install restic borgbackup\`; or pass --tools kith.`,
+    `Not installed: ${missing.join(', ')}. On Debian, run \`sudo apt-get install restic borgbackup rclone\`; or pass --tools kith.`,
   )
 }

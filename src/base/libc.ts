@@ -70,6 +70,14 @@ export function slowLibc(prototype: string): ((...args: Argument[]) => Promise<v
   )
 }
 
+/** A buffer that starts at a multiple of `alignment` in memory, or undefined where addresses cannot be seen. */
+export function alignedBuffer(length: number, alignment: number): Buffer | undefined {
+  if (!ffi) return undefined
+  const room = Buffer.allocUnsafeSlow(length + alignment)
+  const start = alignment - Number(ffi.address(room) % BigInt(alignment))
+  return room.subarray(start, start + length)
+}
+
 export function cString(byteString: string): Buffer {
   return Buffer.from(`${byteString}\0`, 'latin1')
 }

@@ -29,7 +29,8 @@ export interface StoreUsage {
  */
 export interface Store {
   /**
-   * Resolves when the blob is synced under its name. A refusal for space comes before `body` is first read.
+   * Resolves when the blob is synced under its name. A refusal for space comes before `body` is first read, and
+   * a piece of it may be overwritten once the next is asked for.
    * Putting a blob again mends a damaged copy and revives a released one.
    */
   put(owner: string, blob: BlobInfo, body: AsyncIterable<Uint8Array>): Promise<void>

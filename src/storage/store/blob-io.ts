@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto'
 import { type FileHandle, open } from 'node:fs/promises'
 import { KithError } from '../../base/errors.js'
 import { type BlobInfo, type BlobRef, type ByteRange, MAX_BLOB_BYTES } from '../blob.js'
+import { BlobWriter } from './blob-writer.js'
 import { ignoreUnreadable } from './faults.js'
 import type { BlobFile } from './layout.js'
 
@@ -17,26 +18,15 @@ export class BrokenBody extends Error {}
 /** Writes a body to a new file and syncs it, or fails with 'bad-blob' when it is not the blob announced. */
 export async function receive(path: string, blob: BlobInfo, body: AsyncIterable<Uint8Array>): Promise<void> {
   const file = await open(path, 'wx', 0o600)
+  const writer = new BlobWriter(file, blob.sizeBytes)
   try {
     const hash = createHash('sha256')
     let receivedBytes = 0
-    let writtenBytes = 0
-    let pieces: Uint8Array[] = []
-    const write = async (): Promise<void> => {
-      const { bytesWritten } = await file.writev(pieces)
-      // A short write hides its cause; writing the rest brings the error out.
-      if (writtenBytes + bytesWritten < receivedBytes) {
-        await file.writeFile(Buffer.concat(pieces).subarray(bytesWritten))
-      }
-      writtenBytes = receivedBytes
-      pieces = []
-    }
     for await (const piece of fromSender(body)) {
       receivedBytes += piece.length
       if (receivedBytes > blob.sizeBytes) break
       hash.update(piece)
-      if (piece.length > 0) pieces.push(piece)
-      if (receivedBytes - writtenBytes >= PIECE_BYTES || pieces.length >= 512) await write()
+      await writer.add(piece)
     }
     if (receivedBytes !== blob.sizeBytes || hash.digest('hex') !== blob.id) {
       throw new KithError(
@@ -44,9 +34,10 @@ export async function receive(path: string, blob: BlobInfo, body: AsyncIterable<
         `The bytes of ${blob.kind} ${blob.id.slice(0, 8)} do not match its name.`,
       )
     }
-    if (pieces.length > 0) await write()
+    await writer.finish()
     await file.sync()
   } finally {
+    writer.release()
     await file.close()
   }
 }
