@@ -70,11 +70,10 @@ export function slowLibc(prototype: string): ((...args: Argument[]) => Promise<v
   )
 }
 
-/** A buffer that starts at a multiple of `alignment` in memory, or undefined where addresses cannot be seen. */
-export function alignedBuffer(length: number, alignment: number): Buffer | undefined {
-  if (!ffi) return undefined
+/** A buffer that starts at a multiple of `alignment` in memory, on systems where `libc` works. */
+export function alignedBuffer(length: number, alignment: number): Buffer {
   const room = Buffer.allocUnsafeSlow(length + alignment)
-  const start = alignment - Number(ffi.address(room) % BigInt(alignment))
+  const start = ffi ? alignment - Number(ffi.address(room) % BigInt(alignment)) : 0
   return room.subarray(start, start + length)
 }
 

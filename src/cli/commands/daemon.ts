@@ -13,7 +13,7 @@ export const command: CommandSpec = {
     if (json) throw usageError('`kith daemon` prints no result. Leave out --json.')
     const stopAsked = Promise.race([once(work().signal, 'abort'), once(process, 'disconnect')])
     const { startDaemon } = await import('../../node/daemon/daemon.js')
-    const { tuneRuntime } = await import('../../node/blobs/runtime.js')
+    const { tuneRuntime } = await import('../../base/runtime.js')
     tuneRuntime()
     try {
       const daemon = await startDaemon(home, {

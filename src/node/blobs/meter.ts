@@ -1,5 +1,5 @@
 import type { Clock } from '../../base/clock.js'
-import { noteTraffic } from './runtime.js'
+import { noteGarbage } from '../../base/runtime.js'
 
 const FULL_STEP_BYTES = 2 ** 20
 const STEPS_A_SECOND = 20
@@ -26,7 +26,8 @@ export class Meter {
   /** Resolves when these bytes may go. */
   async take(bytes: number): Promise<void> {
     this.totalBytes += bytes
-    noteTraffic(bytes)
+    // Messages and the odd buffer are all that a lane leaves behind.
+    noteGarbage(bytes / 16)
     const rate = this.#bytesPerSecond()
     if (!rate) return
     const nowMs = this.#clock.steadyMs()

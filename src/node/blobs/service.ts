@@ -90,7 +90,7 @@ export class BlobService {
         const { length, body } = await store.read(owner, request.blob, request.range)
         channel.send({ length })
         // Among raw bytes a failure cannot be told, so the stream is dropped.
-        return sendBody(channel, body, meters.upload).catch((error) => channel.close(error))
+        return sendBody(channel, freed(body, channel), meters.upload).catch((error) => channel.close(error))
       }
       case 'list':
         return sendListing(channel, store.list(owner, { damaged: !isFirstVersion }))
@@ -124,6 +124,13 @@ export class BlobService {
       case 'write-manifest':
         return channel.send({ missing: await holderFor(owner).writeManifest(request, signal) })
     }
+  }
+}
+
+async function* freed(pieces: AsyncIterable<Uint8Array>, channel: Channel): AsyncGenerator<Uint8Array> {
+  for await (const piece of pieces) {
+    yield piece
+    channel.freeWhenSent(piece)
   }
 }
 

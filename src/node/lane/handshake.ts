@@ -1,6 +1,7 @@
 import { constants, randomBytes } from 'node:crypto'
 import type { Socket } from 'node:net'
 import { type ConnectionOptions, connect, createServer, type Server, type TLSSocket } from 'node:tls'
+import { noteGarbage } from '../../base/runtime.js'
 import { Lane, type LaneEvents } from './lane.js'
 
 export const TICKET_BYTES = { name: 16, secret: 32 }
@@ -110,7 +111,10 @@ export class LaneGate {
       if (!ticket) return void socket.destroy()
       this.revoke(ticket)
       const lane = new Lane(socket, false, ticket.events)
-      socket.on('data', (bytes: Buffer) => lane.receive(bytes))
+      socket.on('data', (bytes: Buffer) => {
+        noteGarbage(bytes.length)
+        lane.receive(bytes)
+      })
       ticket.onLane(lane)
     }).on('tlsClientError', (_, socket) => socket.destroy())
   }

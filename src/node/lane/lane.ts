@@ -1,6 +1,7 @@
 import type { Duplex } from 'node:stream'
 import { startStallTimer } from '../../base/stall-timer.js'
 import type { Carrier, CarrierEvents } from '../network/carrier.js'
+import { Outbox } from './outbox.js'
 
 /** A stream's number and a length, four bytes each. No length closes the stream, and stream 0 is the heartbeat. */
 const HEADER_BYTES = 8
@@ -28,6 +29,7 @@ export interface LaneEvents {
 export class Lane {
   isOpen = true
   readonly #socket: Duplex
+  readonly #outbox: Outbox
   readonly #events: LaneEvents
   readonly #streams = new Map<number, CarrierEvents | undefined>()
   readonly #header = Buffer.alloc(HEADER_BYTES)
@@ -43,6 +45,7 @@ export class Lane {
   /** The caller passes all that arrives to `receive`. The side that dialled numbers its streams 1, 3, 5 and so on. */
   constructor(socket: Duplex, hasDialled: boolean, events: LaneEvents) {
     this.#socket = socket
+    this.#outbox = new Outbox(socket)
     this.#events = events
     this.#lastOwnId = hasDialled ? -1 : 0
     for (const end of ['error', 'end', 'close']) socket.on(end, () => this.close())
@@ -117,6 +120,7 @@ export class Lane {
         }
         if (bytes.length > 0) this.#send(id, bytes)
       },
+      afterWrites: (callback) => this.#outbox.add(callback),
       close: () => {
         if (id !== undefined && this.#streams.delete(id)) this.#send(id)
       },
@@ -128,8 +132,8 @@ export class Lane {
     header.writeUInt32BE(id, 0)
     header.writeUInt32BE(bytes.length, 4)
     const pieces = bytes.length > SMALL_FRAME_BYTES ? [header, bytes] : [Buffer.concat([header, bytes])]
-    for (const piece of pieces) this.#socket.write(piece)
-    if (this.#socket.writableLength > MAX_UNSENT_BYTES) this.close()
+    for (const piece of pieces) this.#outbox.add(piece)
+    if (this.#outbox.sizeBytes > MAX_UNSENT_BYTES) this.close()
   }
 
   #beat(): void {

@@ -1,4 +1,5 @@
 import type { Stream } from '@libp2p/interface'
+import { noteGarbage } from '../../base/runtime.js'
 
 /** Unread or unsent. Senders of blobs wait for credit, so only a broken peer gets here. */
 export const MAX_BUFFERED_BYTES = 16 * 2 ** 20
@@ -14,6 +15,8 @@ export interface Carrier {
   attach(events: CarrierEvents): void
   /** Throws when the stream is broken. */
   write(bytes: Uint8Array): void
+  /** Calls back when the bytes that were written so far are no longer needed, if it can tell. */
+  afterWrites?(callback: () => void): void
   close(reason: Error): void
 }
 
@@ -21,6 +24,7 @@ export function carrierOf(stream: Stream): Carrier {
   return {
     attach({ onBytes, onEnd }) {
       stream.addEventListener('message', ({ data }) => {
+        noteGarbage(data.byteLength)
         for (const piece of data instanceof Uint8Array ? [data] : data) onBytes(piece)
       })
       stream.addEventListener('end', onEnd)
@@ -28,6 +32,7 @@ export function carrierOf(stream: Stream): Carrier {
       if (stream.status !== 'open') onEnd()
     },
     write(bytes) {
+      noteGarbage(bytes.length)
       stream.send(bytes)
       if (stream.writeBufferLength > MAX_BUFFERED_BYTES) throw new Error('the other machine reads nothing')
     },

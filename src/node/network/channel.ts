@@ -1,6 +1,7 @@
 import type { Stream } from '@libp2p/interface'
 import { decode, encode } from 'cborg'
 import type { ZodType } from 'zod'
+import { freeBuffer } from '../../base/buffers.js'
 import { KithError, messageOf } from '../../base/errors.js'
 import { startStallTimer } from '../../base/stall-timer.js'
 import { type Carrier, carrierOf, MAX_BUFFERED_BYTES } from './carrier.js'
@@ -73,6 +74,11 @@ export class Channel {
   sendBytes(bytes: Uint8Array): void {
     this.flush()
     this.#write(bytes)
+  }
+
+  /** Gives back the memory of bytes that were passed to `sendBytes`, once they have gone. */
+  freeWhenSent(bytes: Uint8Array): void {
+    this.#carrier.afterWrites?.(() => freeBuffer(bytes))
   }
 
   flush(): void {

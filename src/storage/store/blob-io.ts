@@ -3,6 +3,7 @@ import { type FileHandle, open } from 'node:fs/promises'
 import { KithError } from '../../base/errors.js'
 import { type BlobInfo, type BlobRef, type ByteRange, MAX_BLOB_BYTES } from '../blob.js'
 import { BlobWriter } from './blob-writer.js'
+import { DIRECT_FROM_BYTES, readDirect, setDirect } from './direct-io.js'
 import { ignoreUnreadable } from './faults.js'
 import type { BlobFile } from './layout.js'
 
@@ -80,7 +81,17 @@ export async function* piecesOf(
   /** The end of a piece that failed, up to which the file is read a stretch at a time. */
   let narrowUntil = 0
   try {
-    for (let at = range.offset; at < end; ) {
+    let at = range.offset
+    if (file && range.length >= DIRECT_FROM_BYTES && setDirect(file, true)) {
+      while (at < end) {
+        const piece = await readDirect(file, at, Math.min(end - at, PIECE_BYTES))
+        if (!piece) break
+        at += piece.length
+        yield piece
+      }
+      setDirect(file, false)
+    }
+    while (at < end) {
       const isNarrow = at < narrowUntil && failedReads < MAX_FAILED_READS
       const length = Math.min(end - at, isNarrow ? STRETCH_BYTES - (at % STRETCH_BYTES) : PIECE_BYTES)
       let piece = file && (await readAt(file, at, length))

@@ -1,6 +1,6 @@
 import { setFlagsFromString } from 'node:v8'
 import { runInNewContext } from 'node:vm'
-import { libc } from '../../base/libc.js'
+import { libc } from './libc.js'
 
 const COLLECT_EVERY_BYTES = 3 * 2 ** 20
 /** Longer than worker threads wait for more work. */
@@ -16,10 +16,10 @@ const V8_FLAGS = [
   '--no-turbo-inlining',
 ]
 
-let onTraffic: ((bytes: number) => void) | undefined
+let onGarbage: ((bytes: number) => void) | undefined
 
 /**
- * For a process that is only a daemon. Every byte that crosses the network leaves a few bytes of dead buffers, which
+ * For a process that is only a daemon. Every byte that passes through libp2p leaves a few bytes of dead buffers, which
  * V8 lets pile up until they set off a full collection, many times a second. A quick collection of young objects
  * every few MB costs far less, and one full collection after the work gives the memory back.
  */
@@ -36,7 +36,7 @@ export function tuneRuntime(): void {
     trim?.(0)
   }, QUIET_MS).unref()
   let uncollectedBytes = 0
-  onTraffic = (bytes) => {
+  onGarbage = (bytes) => {
     quiet.refresh()
     uncollectedBytes += bytes
     if (uncollectedBytes < COLLECT_EVERY_BYTES) return
@@ -45,6 +45,7 @@ export function tuneRuntime(): void {
   }
 }
 
-export function noteTraffic(bytes: number): void {
-  onTraffic?.(bytes)
+/** About so many bytes of buffers have become dead. */
+export function noteGarbage(bytes: number): void {
+  onGarbage?.(bytes)
 }
