@@ -16,20 +16,24 @@ import { work } from './holders.js'
 const { signal } = work
 const meter = new Meter(() => undefined, systemClock)
 
-/** A libp2p node with kith's protocols and none of its manners. */
-export async function caller(identity: Identity, home: string, target: Daemon) {
+/** A libp2p node with kith's protocols and none of its manners. With `port`, it reaches the target through that. */
+export async function caller(identity: Identity, home: string, target: Daemon, port?: number) {
   const host = await createHost({ deviceSeed: identity.deviceSeed, listen: [] })
   await host.start()
   onTestFinished(() => host.stop())
   const circle = new Circle(home, identity)
   await circle.load()
   const links = new Links(circle, systemClock, silentLog)
-  const [address, { member }] = [await target.address(), await loadIdentity(target.home)]
+  const [address, { member }] = [
+    port ? `/ip4/127.0.0.1/tcp/${port}` : await target.address(),
+    await loadIdentity(target.home),
+  ]
   const connect = () => dial(host, [address], undefined, signal)
+  const downloads = new CutDownloads()
   const holderOver = (connection) => {
     const blobLink = new BlobLink({ connection, noteLife: () => {} })
     const meters = { upload: meter, download: meter }
-    return new RemoteHolder({ id: member, link: () => blobLink, meters, downloads: new CutDownloads() })
+    return new RemoteHolder({ id: member, link: () => blobLink, meters, downloads })
   }
   const link = async () => {
     links.closeAll()

@@ -7,10 +7,10 @@ import { malformed } from './bytes.js'
 /** Level 3 saves a tenth of the space and takes twice the time. */
 const LEVEL = 1
 const MAX_PLAIN_BYTES = 2 ** 28
-/** A large block is compressed only if samples from all over it are. Photos and films then cost next to nothing. */
-const SAMPLES = 32
-const SAMPLE_BYTES = 1024
-const SAMPLED_FROM_BYTES = 8 * SAMPLES * SAMPLE_BYTES
+const SAMPLE_EVERY_BYTES = 2 ** 14
+const SAMPLE_BYTES = 256
+/** So many random bytes have 162 different values, give or take 5. */
+const [FEWEST_VALUES, MOST_VALUES] = [138, 186]
 
 // The system's zstd works in our own buffers, which makes it 1.5 times as quick to compress and 6 times to expand.
 // The bundled one writes and reads the same frames.
@@ -26,20 +26,9 @@ function bundled(): typeof Bundled {
 
 /** Calls `use` with the compressed bytes, which last no longer, or with nothing when compression gains nothing. */
 export function withCompressed<T>(plain: Buffer, use: (compressed: Buffer | undefined) => T): T {
-  const isPromising = plain.length < SAMPLED_FROM_BYTES || compress(samplesOf(plain), Boolean)
-  return isPromising ? compress(plain, use) : use(undefined)
-}
-
-function samplesOf(plain: Buffer): Buffer {
-  const samples = Buffer.allocUnsafe(SAMPLES * SAMPLE_BYTES)
-  const stride = Math.floor((plain.length - SAMPLE_BYTES) / (SAMPLES - 1))
-  for (let at = 0; at < SAMPLES; at++)
-    plain.copy(samples, at * SAMPLE_BYTES, at * stride, at * stride + SAMPLE_BYTES)
-  return samples
-}
-
-function compress<T>(plain: Buffer, use: (compressed: Buffer | undefined) => T): T {
   if (!systemCompress) {
+    // The system's zstd gives up on photos and films quickly, and this one does not.
+    if (looksRandom(plain)) return use(undefined)
     const compressed = new (bundled().Encoder)(LEVEL).encodeSync(plain)
     return use(compressed.length < plain.length ? compressed : undefined)
   }
@@ -48,6 +37,16 @@ function compress<T>(plain: Buffer, use: (compressed: Buffer | undefined) => T):
   const result = use(length > 0 && length < plain.length ? room.subarray(0, length) : undefined)
   freeBuffer(room)
   return result
+}
+
+/** By samples from all over a large block. */
+export function looksRandom(plain: Buffer): boolean {
+  if (plain.length < 8 * SAMPLE_EVERY_BYTES) return false
+  for (let at = 0; at + SAMPLE_BYTES <= plain.length; at += SAMPLE_EVERY_BYTES) {
+    const { size } = new Set(plain.subarray(at, at + SAMPLE_BYTES))
+    if (size < FEWEST_VALUES || size > MOST_VALUES) return false
+  }
+  return true
 }
 
 export function decompress(compressed: Buffer): Buffer {

@@ -50,7 +50,8 @@ export class ReceiveWindow {
     this.#roundTripMs = Math.min(this.#roundTripMs, arrivedAtMs - atMs)
     const queuedMs = arrivedAtMs - atMs - this.#roundTripMs
     // Over a whole window this doubles the size at most, and scales it to the wanted queue when that is overrun.
-    const change = queuedMs > QUEUE_MS ? QUEUE_MS / queuedMs - 1 : wasTight ? 1 - queuedMs / QUEUE_MS : 0
+    const change =
+      queuedMs > QUEUE_MS ? QUEUE_MS / queuedMs - 1 : wasTight ? (1 - queuedMs / QUEUE_MS) ** 2 : 0
     this.#sizeBytes = Math.min(MAX_BYTES, Math.max(MIN_BYTES, this.#sizeBytes + change * bytes))
   }
 }
