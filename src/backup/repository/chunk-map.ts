@@ -98,6 +98,7 @@ export class ChunkMap {
   forget(id: string): Page[] {
     const numbers = this.#pagesOfPack.get(id) ?? []
     const pages = numbers.flatMap((number) => this.#pages.get(number) ?? [])
+    for (const page of pages) this.#cached.delete(page)
     for (const number of numbers) this.#pages.delete(number)
     this.#pagesOfPack.delete(id)
     this.packs.delete(id)
