@@ -4,6 +4,11 @@ export interface Progress {
   readonly doneBytes: number
   readonly totalBytes?: number
   readonly doneFiles?: number
+  /** The members whose link was lost, and how long the work waits for them in all. The phase names them too. */
+  readonly waiting?: { readonly for: readonly string[]; readonly limitSeconds: number }
+  /** These two are added by whoever shows progress. */
+  readonly bytesPerSecond?: number
+  readonly secondsLeft?: number
 }
 
 /** Passed to everything that takes long. */

@@ -1,38 +1,51 @@
-import { counted, printable } from '../base/text.js'
+import { Speedometer } from '../base/speedometer.js'
+import { counted, listed, printable } from '../base/text.js'
 import { formatDuration, formatSize } from '../base/units.js'
 import type { Progress } from '../base/work.js'
-import { isTerminal } from './output.js'
+import { isTerminal, printLines } from './output.js'
 
 const BAR_COLUMNS = 20
 const REDRAW_MS = 80
 const ERASE_LINE = '\r\x1b[K'
 
-/** One line on standard error, redrawn in place. It draws nothing where that is no terminal. */
+/** One line on standard error, redrawn in place. Where that is no terminal, it only says when the work waits. */
 export class ProgressBar {
-  private start?: { phase: string; atMs: number; doneBytes: number }
-  private drawnAtMs = 0
+  private readonly speedometer = new Speedometer()
+  private drawn?: { phase: string; atMs: number }
+  private waitingFor = ''
 
   show(progress: Progress): void {
-    if (!isTerminal(process.stderr)) return
-    const atMs = performance.now()
-    if (progress.phase !== this.start?.phase) this.start = { ...progress, atMs }
-    else if (atMs - this.drawnAtMs < REDRAW_MS) return
-    this.drawnAtMs = atMs
-    const seconds = (atMs - this.start.atMs) / 1000
-    const bytesPerSecond = seconds >= 1 ? (progress.doneBytes - this.start.doneBytes) / seconds : 0
-    // A line that wraps could not be erased.
-    const line = describeProgress(progress, bytesPerSecond).slice(0, (process.stderr.columns || 80) - 1)
-    process.stderr.write(ERASE_LINE + printable(line))
+    if (isTerminal(process.stderr)) this.draw(progress)
+    else this.tellOfWait(progress)
   }
 
   clear(): void {
-    if (this.start) process.stderr.write(ERASE_LINE)
-    this.start = undefined
+    if (this.drawn) process.stderr.write(ERASE_LINE)
+    this.drawn = undefined
+  }
+
+  private draw(progress: Progress): void {
+    const atMs = performance.now()
+    if (progress.phase === this.drawn?.phase && atMs - this.drawn.atMs < REDRAW_MS) return
+    this.drawn = { phase: progress.phase, atMs }
+    this.speedometer.note(progress, atMs)
+    const line = describeProgress(this.speedometer.complete(progress, atMs))
+    // A line that wraps could not be erased.
+    process.stderr.write(ERASE_LINE + printable(line.slice(0, (process.stderr.columns || 80) - 1)))
+  }
+
+  private tellOfWait({ waiting }: Progress): void {
+    const names = listed(waiting?.for ?? [])
+    if (waiting && names !== this.waitingFor) {
+      const limit = counted(Math.ceil(waiting.limitSeconds / 60), 'minute')
+      printLines([`Waiting for ${names}: the link was lost. kith waits up to ${limit}.`], process.stderr)
+    }
+    this.waitingFor = names
   }
 }
 
-export function describeProgress(progress: Progress, bytesPerSecond = 0): string {
-  const { phase, doneBytes, totalBytes, doneFiles } = progress
+export function describeProgress(progress: Progress): string {
+  const { phase, doneBytes, totalBytes, doneFiles, bytesPerSecond, secondsLeft } = progress
   const parts = [phase]
   if (totalBytes) {
     const share = Math.min(1, Math.max(0, doneBytes / totalBytes))
@@ -42,11 +55,8 @@ export function describeProgress(progress: Progress, bytesPerSecond = 0): string
       `${formatSize(doneBytes)} of ${formatSize(totalBytes)}`,
     )
   } else if (doneBytes > 0) parts.push(formatSize(doneBytes))
-  if (bytesPerSecond > 0) {
-    parts.push(`${formatSize(bytesPerSecond)}/s`)
-    const leftSeconds = Math.ceil(((totalBytes ?? 0) - doneBytes) / bytesPerSecond)
-    if (leftSeconds > 0) parts.push(`${formatDuration(leftSeconds * 1000)} left`)
-  }
+  if (secondsLeft) parts.push(`${formatDuration(secondsLeft * 1000)} left`)
+  if (bytesPerSecond) parts.push(`${formatSize(bytesPerSecond)}/s`)
   if (doneFiles) parts.push(counted(doneFiles, 'file'))
   return parts.join('  ')
 }

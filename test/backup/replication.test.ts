@@ -49,7 +49,7 @@ describe('saving', () => {
     expect([await savePack(replicas), await savePack(replicas), attempts]).toEqual([1, 1, 1])
   })
 
-  test('a save outlasts a moment with no link at all, as after sleep, and gives up after a minute', async () => {
+  test('a save outlasts a moment with no link at all, as after sleep, and gives up in the end', async () => {
     const { replicas, holders, clock } = await openReplicas(2)
     for (const holder of holders) holder.state = 'away'
     await expect(savePack(replicas)).rejects.toMatchObject({ code: 'no-holders', message: /Start h0 or h1/ })

@@ -135,7 +135,7 @@ test('a folder whose entries are lost is named, and the others are restored', as
   expect(namesBelow(copy)).toEqual(['new', 'new/file', 'old'])
 })
 
-test('a cancelled restore keeps the old file and leaves no draft', async () => {
+test('a cancelled restore keeps the old file, and the next that finishes leaves no draft', async () => {
   const owner = await openOwner({ large: noise(20e6) })
   await owner.backup()
   const target = join(owner.folder, 'target')
@@ -145,8 +145,10 @@ test('a cancelled restore keeps the old file and leaves no draft', async () => {
   await expect(
     owner.restore({ target, overwrite: true }, { signal: stop.signal, onProgress }),
   ).rejects.toThrow('cancelled')
-  expect(namesBelow(join(target, owner.source))).toEqual(['large'])
   expect(text(target, owner.source, 'large')).toBe('mine')
+  expect(namesBelow(join(target, owner.source))).toEqual([expect.stringMatching(/^\.kith-draft-/), 'large'])
+  await owner.restore({ target })
+  expect(namesBelow(join(target, owner.source))).toEqual(['large'])
 })
 
 test('the next restore finishes the folders that an interrupted one made', async () => {

@@ -40,7 +40,7 @@ export const quickBackup: typeof backup = async (
   let root = folderOf(
     names.map((name) => {
       const id = chunkId(repository.keys, contentOf(name))
-      if (sink.claim(id)) sink.writer.addChunk('data', id, contentOf(name))
+      if (sink.claim(id, contentOf(name).length)) sink.writer.addChunk('data', id, contentOf(name))
       return entryOf(name, 'file', encodePieces([{ kind: 'chunk', length: FILE_BYTES, id }]))
     }),
   )

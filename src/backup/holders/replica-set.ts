@@ -1,18 +1,17 @@
 import { codeOf, KithError, messageOf } from '../../base/errors.js'
 import type { BlobInfo, BlobKind, BlobRef, ByteRange } from '../../storage/blob.js'
-import type { Neighbour } from '../holder.js'
+import type { Neighbour, OnArrived } from '../holder.js'
 import type { Manifest } from '../manifest/manifest.js'
-import type { Replicas } from '../replicas.js'
-import { type Copy, type Entry, isKept, isWanted } from './ledger.js'
-import { type HolderRequests, nameOf } from './requests.js'
+import type { Accept, LoadOptions, Replicas } from '../replicas.js'
+import { Delivery } from './delivery.js'
+import type { Laggards } from './laggards.js'
+import { type Entry, isKept, isWanted } from './ledger.js'
+import { Patience, UNATTENDED_PATIENCE_MS } from './patience.js'
+import { BlobReader } from './reader.js'
+import type { HolderRequests } from './requests.js'
 import { Balance, type Layout, layoutOf } from './targets.js'
 
-/** When every holder fails at once, this machine has most likely slept. Its links get about a minute to return. */
-const RETRY_AFTER_MS = [100, 1000, 2000, 4000, 8000, 15_000, 30_000]
 const SAVE_LEDGER_EVERY_MS = 2000
-/** Packs in no index are read to learn what they hold, until a holder has served this many false ones. */
-const MAX_FALSE_PACKS = 8
-const READ_ORDER: readonly Copy[] = ['live', 'released', 'bad', 'missing']
 
 /** Whom saves go to for a while, and for a split backup in how many copies. */
 export interface Route {
@@ -24,15 +23,14 @@ export interface Route {
 export class ReplicaSet implements Replicas {
   /** Narrows the plan to the holders that have room for what is being written. */
   route: Route | undefined
+  /** While these are set, saves go on without a holder that is much slower than another. */
+  laggards: Laggards | undefined
   /** The ids on their way out. A holder may list one before `save` has noted it. */
   readonly saving = new Set<string>()
   readonly #requests: HolderRequests
   readonly #manifest: Manifest
-  readonly #reading = new Map<string, number>()
+  readonly #reader: BlobReader
   #balance: { balance: Balance; parts: string } | undefined
-
-  readonly #falsePacks = new Map<string, number>()
-  readonly #isSealed: (blob: BlobRef, bytes: Uint8Array) => boolean
   #ledgerSavedAtMs: number
 
   /** `isSealed` tells whether this owner's keys sealed a whole blob. */
@@ -43,11 +41,11 @@ export class ReplicaSet implements Replicas {
   ) {
     this.#requests = requests
     this.#manifest = manifest
-    this.#isSealed = isSealed
+    this.#reader = new BlobReader(requests, isSealed)
     this.#ledgerSavedAtMs = requests.clock.steadyMs()
   }
 
-  async save(blob: BlobRef, bytes: Uint8Array, signal: AbortSignal): Promise<number> {
+  async save(blob: BlobRef, bytes: Uint8Array, signal: AbortSignal, onArrived?: OnArrived): Promise<number> {
     const requests = this.#requests
     this.saving.add(blob.id)
     try {
@@ -63,88 +61,50 @@ export class ReplicaSet implements Replicas {
         this.#ledgerSavedAtMs = requests.clock.steadyMs()
         await requests.saveLedger()
       }
-      for (let attempt = 0; ; attempt++) {
+      const patience = this.#patienceOf(signal)
+      const delivery = new Delivery({ requests, patience, laggards: this.laggards, onArrived }, blob, bytes)
+      for (;;) {
         const layout = this.#layout()
-        const copies = await this.#send(blob, bytes, layout, signal)
+        const copies = await delivery.send(
+          layout,
+          blob.kind === 'pack' ? this.#balanceFor(layout) : undefined,
+        )
         if (copies > 0 && blob.kind === 'snapshot') {
           requests.ledger.amend(blob, { vouched: true })
           this.#manifest.stage(blob.id, undefined)
         }
-        if (copies > 0) return copies
+        if (copies > 0) {
+          onArrived?.(bytes.length)
+          return copies
+        }
         const refusal = this.refusal(layout)
-        const mayPass = refusal.code === 'no-holders' && layout.planned.length > 0
-        if (!mayPass || attempt === RETRY_AFTER_MS.length) throw refusal
-        await requests.clock.sleep(RETRY_AFTER_MS[attempt], signal)
+        const hopes = layout.planned.filter((holder) => !requests.refusesWrites(holder))
+        if (!(await patience.waitFor(hopes))) throw refusal
       }
     } finally {
       this.saving.delete(blob.id)
     }
   }
 
-  async load<T>(
+  load<T>(
     blob: BlobRef,
     range: ByteRange | undefined,
-    accept: (bytes: Uint8Array) => T | Promise<T>,
+    accept: Accept<T>,
     signal: AbortSignal,
+    options?: LoadOptions,
   ): Promise<T> {
-    const tried = new Set<string>()
-    const causes: string[] = []
-    for (let from = this.#nextSource(blob, tried); from; from = this.#nextSource(blob, tried)) {
-      tried.add(from.id)
-      try {
-        return await this.loadFrom(from, blob, range, accept, signal)
-      } catch (error) {
-        signal.throwIfAborted()
-        if (codeOf(error) === 'newer-format') throw error
-        if (codeOf(error) !== 'missing-blob') causes.push(`${from.name}: ${messageOf(error)}`)
-      }
-    }
-    const entry = this.#requests.ledger.get(blob)
-    for (const { id, name, state } of this.#requests.neighbourhood.neighbours()) {
-      if (state !== 'online' && entry?.on[id] === 'live') causes.push(`${name} has one, and is not online.`)
-    }
-    throw new KithError(
-      'missing-blob',
-      [`No holder in reach has a good copy of ${nameOf(blob)}.`, ...causes].join(' '),
-    )
+    return this.#reader.load(blob, range, accept, signal, options)
   }
 
   /** Like `load`, from one holder only. */
-  async loadFrom<T>(
+  loadFrom<T>(
     from: Neighbour,
-    { kind, id }: BlobRef,
+    blob: BlobRef,
     range: ByteRange | undefined,
-    accept: (bytes: Uint8Array) => T | Promise<T>,
+    accept: Accept<T>,
     signal: AbortSignal,
   ): Promise<T> {
-    const { ledger } = this.#requests
-    const onTrial = kind === 'pack' && !range && ledger.get({ kind, id })?.standing === 'stray'
-    let arrived = false
-    try {
-      this.#reading.set(from.id, (this.#reading.get(from.id) ?? 0) + 1)
-      const bytes = await from.holder
-        .get({ kind, id }, range, signal)
-        .finally(() => this.#reading.set(from.id, (this.#reading.get(from.id) ?? 1) - 1))
-      arrived = true
-      if (range && bytes.length !== range.length) throw new KithError('bad-blob', 'Its copy is cut short.')
-      const accepted = await accept(bytes)
-      if (onTrial) {
-        const sealed = this.#isSealed({ kind, id }, bytes)
-        ledger.amend({ kind, id }, { sizeBytes: bytes.length, standing: sealed ? 'own' : 'junk' })
-        if (!sealed) this.#strike(from)
-      }
-      return accepted
-    } catch (error) {
-      signal.throwIfAborted()
-      if (onTrial) this.#strike(from)
-      const code = codeOf(error)
-      if (code === 'newer-format' && arrived) throw error
-      if (arrived || code === 'bad-blob') this.#requests.fault({ kind, id }, from, 'bad')
-      else if (code === 'missing-blob') this.#requests.fault({ kind, id }, from, 'missing')
-      else this.#requests.fail(from, error)
-      // A holder can lie that a blob is in a newer format, so the next holder is tried.
-      throw code === 'newer-format' ? new KithError('unreachable', messageOf(error)) : error
-    }
+    return this.#reader.loadFrom(from, blob, range, accept, signal)
   }
 
   list(kind: BlobKind): BlobInfo[] {
@@ -187,50 +147,18 @@ export class ReplicaSet implements Replicas {
     )
   }
 
-  #strike({ id }: Neighbour): void {
-    this.#falsePacks.set(id, (this.#falsePacks.get(id) ?? 0) + 1)
-  }
-
-  #isBelieved(holderId: string): boolean {
-    return (this.#falsePacks.get(holderId) ?? 0) < MAX_FALSE_PACKS
-  }
-
   #deservesTrial(entry: Entry): boolean {
     if (entry.kind !== 'pack' || !isWanted(entry)) return false
-    return Object.entries(entry.on).some(([id, copy]) => copy === 'live' && this.#isBelieved(id))
+    return Object.entries(entry.on).some(([id, copy]) => copy === 'live' && this.#reader.isBelieved(id))
   }
 
-  async #send(blob: BlobRef, bytes: Uint8Array, layout: Layout, signal: AbortSignal): Promise<number> {
-    const requests = this.#requests
-    const split = blob.kind === 'pack' ? this.#balanceFor(layout) : undefined
-    split?.grow(bytes.length)
-    const online = layout.planned.filter(({ state }) => state === 'online')
-    if (split) online.sort((a, b) => split.excess(a.id) - split.excess(b.id))
-    const isFit = ({ id }: Neighbour): boolean =>
-      blob.kind === 'pack' ? !requests.failure(id) : !requests.isSilent(id)
-    // Holders that are unfit now are tried only when no other takes the blob.
-    for (const queue of [online.filter(isFit), online.filter((holder) => !isFit(holder))]) {
-      const sendOne = async (): Promise<boolean> => {
-        for (let to = queue.shift(); to; to = queue.shift()) {
-          split?.give(to.id, bytes.length)
-          if (await requests.put(to, blob, bytes, signal)) {
-            requests.ledger.amend(blob, { standing: 'own', discarded: false })
-            return true
-          }
-          split?.give(to.id, -bytes.length)
-        }
-        return false
-      }
-      // All attempts end before this does, even on an abort: the caller may reuse `bytes` afterwards.
-      const sent = await Promise.allSettled(
-        Array.from({ length: split ? layout.replicas : queue.length }, sendOne),
-      )
-      signal.throwIfAborted()
-      const copies = sent.filter((result) => result.status === 'fulfilled' && result.value).length
-      if (copies > 0) return copies
-    }
-    split?.grow(-bytes.length)
-    return 0
+  /** When every holder fails at once, this machine has most likely slept. So even work with no patience waits a little. */
+  #patienceOf(signal: AbortSignal): Patience {
+    const given = this.#requests.patienceOf(signal)
+    if (given) return given
+    const patience = new Patience(this.#requests, { signal }, UNATTENDED_PATIENCE_MS)
+    for (const { id } of this.#layout().planned) patience.countOn(id)
+    return patience
   }
 
   #layout(): Layout {
@@ -249,22 +177,5 @@ export class ReplicaSet implements Replicas {
       this.#balance = { balance: new Balance(parts, packs), parts: key }
     }
     return this.#balance.balance
-  }
-
-  /** A copy that is bad or no longer listed is the last resort: most of its chunks may still be sound. */
-  #nextSource(blob: BlobRef, tried: ReadonlySet<string>): Neighbour | undefined {
-    const requests = this.#requests
-    const { on = {}, standing } = requests.ledger.get(blob) ?? {}
-    const isSource = ({ id }: Neighbour): boolean =>
-      standing === 'stray'
-        ? id in on && (blob.kind !== 'pack' || this.#isBelieved(id))
-        : id in on || !requests.isSilent(id)
-    const rank = ({ id }: Neighbour): number => {
-      const place = on[id] ? READ_ORDER.indexOf(on[id]) : READ_ORDER.length
-      return (requests.isSilent(id) ? READ_ORDER.length + 1 : 0) + place
-    }
-    const busy = ({ id }: Neighbour): number => this.#reading.get(id) ?? 0
-    const sources = requests.online().filter((holder) => !tried.has(holder.id) && isSource(holder))
-    return sources.sort((a, b) => rank(a) - rank(b) || busy(a) - busy(b))[0]
   }
 }

@@ -2,9 +2,11 @@ import { createHash } from 'node:crypto'
 import type { Clock } from '../../base/clock.js'
 import { codeOf, KithError, messageOf } from '../../base/errors.js'
 import type { Log } from '../../base/log.js'
+import type { Work } from '../../base/work.js'
 import type { BlobInfo, BlobRef } from '../../storage/blob.js'
-import type { Neighbour, Neighbourhood } from '../holder.js'
+import type { Neighbour, Neighbourhood, OnArrived } from '../holder.js'
 import { type Entry, isGenuine, type Ledger } from './ledger.js'
+import { isLinkFailure, Patience } from './patience.js'
 
 const REST_MS = 30_000
 const WRITE_REFUSALS = ['no-space', 'store-read-only', 'store-failing']
@@ -34,6 +36,8 @@ export class HolderRequests {
   readonly clock: Clock
   readonly log: Log
   readonly #failures = new Map<string, { atMs: number; error: unknown }>()
+  /** A signal already goes with every request of a piece of work, so it is what tells whose request one is. */
+  readonly #patience = new WeakMap<AbortSignal, Patience>()
 
   constructor(parts: { ledger: Ledger; neighbourhood: Neighbourhood; clock: Clock; log: Log }) {
     this.ledger = parts.ledger
@@ -44,6 +48,32 @@ export class HolderRequests {
 
   online(): Neighbour[] {
     return this.neighbourhood.neighbours().filter(({ state }) => state === 'online')
+  }
+
+  /** Has all requests with this work's signal, which must be its own, wait out a lost link. Use the work returned. */
+  withPatience(work: Work, limitMs: number): Work {
+    const patience = new Patience(this, work, limitMs)
+    this.#patience.set(work.signal, patience)
+    return patience.work
+  }
+
+  patienceOf(signal: AbortSignal): Patience | undefined {
+    return this.#patience.get(signal)
+  }
+
+  /** As `Patience.waitFor`. Work that has no patience does not wait. */
+  async waitFor(holders: readonly Neighbour[], signal: AbortSignal): Promise<boolean> {
+    signal.throwIfAborted()
+    return (await this.patienceOf(signal)?.waitFor(holders)) ?? false
+  }
+
+  /** Away, or its link failed a moment ago. */
+  isCutOff({ id, state }: Neighbour): boolean {
+    return state === 'away' || isLinkFailure(this.failure(id))
+  }
+
+  refusesWrites({ id, state }: Neighbour): boolean {
+    return state === 'online' && this.failure(id) !== undefined && !this.isSilent(id)
   }
 
   /** Why a holder failed a moment ago. It is left to rest, so that not every blob waits for the same failure. */
@@ -71,7 +101,7 @@ export class HolderRequests {
   }
 
   fail({ id, name }: Neighbour, error: unknown): void {
-    if (codeOf(error) === 'unreachable') this.cutOffs++
+    if (isLinkFailure(error)) this.cutOffs++
     if (!this.failure(id))
       this.log.warn({ holder: name, cause: messageOf(error) }, 'a holder failed a request')
     this.#failures.set(id, { atMs: this.clock.steadyMs(), error })
@@ -98,14 +128,21 @@ export class HolderRequests {
   }
 
   /** True when the copy is durable. */
-  async put(to: Neighbour, { kind, id }: BlobRef, bytes: Uint8Array, signal: AbortSignal): Promise<boolean> {
+  async put(
+    to: Neighbour,
+    { kind, id }: BlobRef,
+    bytes: Uint8Array,
+    signal: AbortSignal,
+    onArrived?: OnArrived,
+  ): Promise<boolean> {
     try {
-      await to.holder.put({ kind, id }, bytes, signal)
+      await to.holder.put({ kind, id }, bytes, signal, onArrived)
     } catch (error) {
       signal.throwIfAborted()
       this.fail(to, error)
       return false
     }
+    if (isLinkFailure(this.failure(to.id))) this.forgive(to.id)
     this.sentBytes.set(to.id, (this.sentBytes.get(to.id) ?? 0) + bytes.length)
     this.ledger.note({ kind, id, sizeBytes: bytes.length }, to.id, 'live')
     // Until now the size may have been only a holder's word.

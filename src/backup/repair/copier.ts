@@ -1,6 +1,6 @@
 import { codeOf } from '../../base/errors.js'
 import { sideBySide } from '../../base/side-by-side.js'
-import type { Work } from '../../base/work.js'
+import type { Progress, Work } from '../../base/work.js'
 import { BLOB_KINDS } from '../../storage/blob.js'
 import type { VaultContext } from '../context.js'
 import type { Neighbour } from '../holder.js'
@@ -24,6 +24,7 @@ export class Copier {
   readonly #tellHolders: (signal: AbortSignal) => Promise<void>
   /** The holders that have failed to fetch from another in the present run. */
   readonly #mustBeSent = new Set<string>()
+  readonly #watchers = new Set<Work>()
 
   /** `tellHolders` publishes the manifest, without which no holder fetches from another. */
   constructor(context: VaultContext, tellHolders: (signal: AbortSignal) => Promise<void>) {
@@ -37,6 +38,10 @@ export class Copier {
     const failed: Failed = new Map()
     let copiedBytes = 0
     this.#mustBeSent.clear()
+    const report = (progress: Progress): void => {
+      onProgress?.(progress)
+      for (const watcher of this.#watchers) watcher.onProgress?.(progress)
+    }
     try {
       // In a split backup, what one holder refuses may go to another, so each new refusal calls for a new round.
       for (;;) {
@@ -48,6 +53,12 @@ export class Copier {
           (sum, gap) => sum + gap.entry.sizeBytes * gap.holders.length,
           copiedBytes,
         )
+        let doneBytes = copiedBytes
+        const advance = (bytes: number): void => {
+          doneBytes += bytes
+          report({ phase: 'copying', doneBytes, totalBytes })
+        }
+        if (gaps.length > 0) advance(0)
         if (gaps.some(({ entry }) => entry.kind === 'pack')) await this.#tellHolders(signal)
         for (const kind of BLOB_KINDS) {
           const ofKind = withoutEarlySnapshots(
@@ -60,9 +71,8 @@ export class Copier {
             .map((gap) => ({ gap, copies: safety.whereabouts(gap.entry).length }))
             .sort((a, b) => a.copies - b.copies)
           await sideBySide(scarcestFirst, async ({ gap }) => {
-            const sentBytes = await this.#copy(gap, failed, signal)
+            const sentBytes = await this.#copy(gap, failed, signal, advance)
             copiedBytes += sentBytes
-            onProgress?.({ phase: 'copying', doneBytes: copiedBytes, totalBytes })
           })
         }
         if (gaps.length > 0) replicas.recount()
@@ -72,6 +82,12 @@ export class Copier {
     } finally {
       reservations.end(this)
     }
+  }
+
+  /** While `task` runs, `work` hears the progress of every `fill`, whoever asked for it. */
+  async watching(work: Work, task: () => Promise<unknown>): Promise<void> {
+    this.#watchers.add(work)
+    await task().finally(() => this.#watchers.delete(work))
   }
 
   /** Whether some online holder lacks a copy that can be made now, room aside. */
@@ -116,7 +132,13 @@ export class Copier {
     }
   }
 
-  async #copy({ entry, holders }: Gap, failed: Failed, signal: AbortSignal): Promise<number> {
+  /** Returns the bytes of the copies made. `advance` hears of bytes as they arrive. */
+  async #copy(
+    { entry, holders }: Gap,
+    failed: Failed,
+    signal: AbortSignal,
+    advance: (bytes: number) => void,
+  ): Promise<number> {
     const { requests, replicas } = this.#context
     const mayTake = ({ id }: Neighbour): boolean => {
       if (entry.discarded || entry.on[id] === 'live' || failed.get(id) === 'silent') return false
@@ -132,14 +154,22 @@ export class Copier {
       if (await requests.fetch(holder, entry, signal)) sentBytes += entry.sizeBytes
       else this.#mustBeSent.add(holder.id)
     }
+    if (sentBytes > 0) advance(sentBytes)
     const bytes = holders.some(mayTake) ? await this.#load(entry, signal) : undefined
     if (!bytes) return sentBytes
     // A copy is also called bad when a block of it does not open, and that may be so of every copy.
     if (entry.kind === 'pack' && Object.values(entry.on).includes('bad'))
       await findSpoiltBlocks(this.#context, entry.id, bytes)
     await sideBySide(holders.filter(mayTake), async (holder) => {
-      if (await requests.put(holder, entry, bytes, signal)) sentBytes += bytes.length
-      else failed.set(holder.id, requests.isSilent(holder.id) ? 'silent' : 'full')
+      let arrivedBytes = 0
+      const onArrived = (count: number): void => {
+        advance(count - arrivedBytes)
+        arrivedBytes = count
+      }
+      if (await requests.put(holder, entry, bytes, signal, onArrived)) {
+        sentBytes += bytes.length
+        onArrived(bytes.length)
+      } else failed.set(holder.id, requests.isSilent(holder.id) ? 'silent' : 'full')
     })
     return sentBytes
   }

@@ -1,9 +1,11 @@
 import { freeBuffer } from '../../base/buffers.js'
 import { KithError } from '../../base/errors.js'
+import { listed } from '../../base/text.js'
 import { malformed } from '../format/bytes.js'
 import { decodePieces, type Leaf, MAX_LIST_DEPTH } from '../format/content.js'
 import { cutChunk, unsealBlock } from '../format/pack.js'
 import { decodeEntries, type TreeEntry } from '../format/tree.js'
+import { OutOfReach } from '../replicas.js'
 import type { ChunkLocation } from './chunk-map.js'
 import type { Repository } from './repository.js'
 
@@ -37,15 +39,20 @@ export class ChunkReader {
   /** Tries every copy of every pack that has the chunk, and then fails with 'missing-chunk'. */
   async chunk(id: string): Promise<Buffer> {
     let cause: unknown
-    for (const location of await this.locate(id)) {
+    const locations = await this.locate(id)
+    for (const [at, location] of locations.entries()) {
       this.#signal.throwIfAborted()
       try {
-        return await this.#readAt(id, location)
+        return await this.#readAt(id, location, () => this.#repository.isAnyInReach(locations.slice(at + 1)))
       } catch (error) {
-        cause = error
+        if (!(cause instanceof OutOfReach)) cause = error
       }
     }
     this.#signal.throwIfAborted()
+    if (cause instanceof OutOfReach) {
+      const message = `No holder in reach has this data. Try again when ${listed(cause.holders, 'or')} is back online.`
+      throw new OutOfReach('missing-chunk', message, cause.holders)
+    }
     throw new KithError(
       'missing-chunk',
       'No holder in reach has a sound copy of this data. See `kith status`, and run `kith check`.',
@@ -87,7 +94,7 @@ export class ChunkReader {
     }
   }
 
-  async #readAt(id: string, location: ChunkLocation): Promise<Buffer> {
+  async #readAt(id: string, location: ChunkLocation, hasOtherPlace: () => boolean): Promise<Buffer> {
     const { keys, replicas } = this.#repository
     const { pack, blockOffset, blockLength, offset, length } = location
     const key = `${pack}/${blockOffset}`
@@ -105,6 +112,7 @@ export class ChunkReader {
       range,
       (sealed) => take(unsealBlock(keys, sealed)),
       this.#signal,
+      { hasOtherPlace },
     )
   }
 

@@ -30,6 +30,8 @@ export type PackTarget = Pick<Repository, 'keys' | 'savePack' | 'saveIndexes' | 
 export interface PackEvents {
   /** Awaited once, before the first pack is sent. If all the packs are complete by then, it is told their size. */
   readonly onStart?: (allBytes: number | undefined) => Promise<void>
+  /** Returns what should hear of the pack's bytes as they arrive. */
+  readonly onSending?: (blocks: readonly Block[], sizeBytes: number) => (arrivedBytes: number) => void
   readonly onSaved?: (pack: string, blocks: readonly Block[]) => void
 }
 
@@ -160,7 +162,8 @@ export class PackWriter {
     const table = encodeTable({ role, blocks: pack.blocks })
     append(pack, sealPackEnd(this.#repository.keys, table))
     const [id, sizeBytes] = [pack.hash.digest('hex'), pack.bytes.length]
-    await this.#repository.savePack({ id, sizeBytes, table }, pack.bytes.view(), this.#signal)
+    const onArrived = this.#events.onSending?.(pack.blocks, sizeBytes)
+    await this.#repository.savePack({ id, sizeBytes, table }, pack.bytes.view(), this.#signal, onArrived)
     this.#spare.push(pack.bytes)
     this.packs.push(id)
     this.savedBytes += sizeBytes

@@ -20,6 +20,7 @@ import {
   type StoredSnapshot,
   sealSnapshot,
 } from '../format/snapshot.js'
+import type { OnArrived } from '../holder.js'
 import type { DataKeys } from '../keys.js'
 import type { Replicas } from '../replicas.js'
 import { type ChunkLocation, ChunkMap } from './chunk-map.js'
@@ -101,6 +102,10 @@ export class Repository {
     )
   }
 
+  isAnyInReach(locations: readonly ChunkLocation[]): boolean {
+    return locations.some(({ pack }) => this.#isInReach('pack', pack))
+  }
+
   /** True until a `sync` has been able to build the catalog anew. */
   get lacksCatalog(): boolean {
     return this.#catalog.damaged
@@ -157,8 +162,13 @@ export class Repository {
     return this.replicas.load(blob, undefined, accept, signal)
   }
 
-  async savePack(pack: IndexedPack, bytes: Uint8Array, signal: AbortSignal): Promise<void> {
-    await this.replicas.save({ kind: 'pack', id: pack.id }, bytes, signal)
+  async savePack(
+    pack: IndexedPack,
+    bytes: Uint8Array,
+    signal: AbortSignal,
+    onArrived?: OnArrived,
+  ): Promise<void> {
+    await this.replicas.save({ kind: 'pack', id: pack.id }, bytes, signal, onArrived)
     await this.#turns.take(() => this.#chunks.add(pack))
   }
 

@@ -31,6 +31,12 @@ export class BatchRestorer {
     this.#preparer = parts.threads.leastBusy()
   }
 
+  /** The target is no item, since it stays as it is. Files at the top of a snapshot have their drafts in it all the same. */
+  async begin(): Promise<void> {
+    const { kept, placeOf } = this.#parts
+    kept.add(await this.#preparer.call('sweep', placeOf('/')).catch(() => []))
+  }
+
   async add({ items, complete }: Batch): Promise<void> {
     await this.#prepare(items)
     const [firsts, repeats]: Item[][] = [[], []]
@@ -53,16 +59,16 @@ export class BatchRestorer {
     await this.#stages[0]?.committed
   }
 
-  /** After a failure: leaves no draft behind, and no folder unlocked. */
-  async cleanUp(): Promise<void> {
+  /** After a failure: leaves no folder unlocked, and no draft unless `keep` says that those of large files stay. */
+  async cleanUp({ keep }: { keep: boolean }): Promise<void> {
     await Promise.allSettled([this.finish()])
-    await Promise.allSettled([...this.#unnamed].map((files) => files.discard()))
+    await Promise.allSettled([...this.#unnamed].map((files) => files.discard({ keep })))
     const innerFirst = [...this.#unlocked].reverse().map(([path, formerMode]) => ({ path, formerMode }))
     if (innerFirst.length > 0) await Promise.allSettled([this.#preparer.call('close', innerFirst)])
   }
 
   async #prepare(items: readonly Item[]): Promise<void> {
-    const { placeOf, problems, volumes } = this.#parts
+    const { placeOf, problems, volumes, kept } = this.#parts
     const places = items.map((item): Place => {
       const { path, isFolder } = item
       const isApproach = isFolder && this.#sources.some((source) => isWithin(source, path))
@@ -74,6 +80,7 @@ export class BatchRestorer {
       if (typeof prepared === 'string') continue
       if ('volume' in prepared) {
         volumes.set(prepared.volume, volumes.get(prepared.volume) ?? places[at].path)
+        kept.add(prepared.keptDrafts)
         if (prepared.formerMode !== undefined) this.#unlocked.set(places[at].path, prepared.formerMode)
       } else if (prepared.refused) problems.add(items[at].path, prepared.refused)
     }
@@ -90,7 +97,7 @@ export class BatchRestorer {
     await this.#name(files)
     for (let waiting = repeats; waiting.length > 0; ) {
       const { linked, write, wait } = await this.#links.link(waiting)
-      for (const { size } of linked) this.#parts.onWritten(size)
+      for (const { size } of linked) this.#parts.onArrived(size)
       this.#count(linked)
       await this.#name(await this.#write(write))
       waiting = wait
@@ -100,7 +107,7 @@ export class BatchRestorer {
 
   async #name(files: FileRestorer): Promise<void> {
     this.#count(await files.commit())
-    await files.discard()
+    await files.discard({ keep: true })
     this.#unnamed.delete(files)
   }
 
@@ -114,7 +121,9 @@ export class BatchRestorer {
 
   /** A folder that was there before keeps its own attributes, unless it is itself restored with `overwrite`. */
   async #close(complete: readonly Item[]): Promise<void> {
-    const { threads, placeOf, problems, volumes } = this.#parts
+    const { threads, placeOf, problems, volumes, kept } = this.#parts
+    const unwanted = kept.leftIn(complete.map(({ path }) => placeOf(path)))
+    if (unwanted.length > 0) await threads.leastBusy().call('discard', unwanted)
     const folders = complete.flatMap((item) => {
       const { path, entry, prepared = 'free' } = item
       const existing = typeof prepared === 'object' && 'volume' in prepared ? prepared : undefined

@@ -1,5 +1,6 @@
 import { codeOf } from '../../base/errors.js'
 import { malformed } from '../format/bytes.js'
+import { type LoadOptions, OutOfReach } from '../replicas.js'
 import type { ChunkLocation } from '../repository/chunk-map.js'
 import type { Repository } from '../repository/repository.js'
 import { MAX_THREADS, type ThreadPool } from '../threads/pool.js'
@@ -10,11 +11,12 @@ import type { Setback, Write } from './write-drafts.js'
 const RANGE_BYTES = 3 * 2 ** 19
 const RANGE_CHUNKS = 1024
 const RANGES_AT_ONCE = 2 * MAX_THREADS
-export const NO_COPY = 'no holder in reach has a sound copy of its data'
 
 /** A chunk to be written, with the places to try, in order. */
 export interface Want extends Omit<Write, 'offset' | 'length'> {
   readonly locations: readonly ChunkLocation[]
+  /** Why an earlier place did not give it. */
+  readonly cause?: unknown
 }
 
 /** The wants that one block serves, as their first location. */
@@ -28,7 +30,10 @@ interface FetcherParts {
   readonly threads: ThreadPool<RestoreTasks>
   readonly signal: AbortSignal
   readonly onSetback: (setback: Setback) => void
-  readonly onWritten: (bytes: number) => void
+  /** No place gave a chunk of this draft. */
+  readonly onLack: (draft: string, cause: unknown) => void
+  /** Hears of the files' bytes as they arrive. What turns out to be of no use is taken back. */
+  readonly onArrived: (bytes: number) => void
 }
 
 /** Writes chunks into drafts. It reads in pack order, each block once, and from several holders at once. */
@@ -45,12 +50,12 @@ export async function fetchInto(parts: FetcherParts, wants: readonly Want[]): Pr
   if (failures.length > 0) throw failures[0]
 }
 
-function intoBlocks({ onSetback }: FetcherParts, wants: readonly Want[]): Block[] {
+function intoBlocks({ onLack }: FetcherParts, wants: readonly Want[]): Block[] {
   const blocks = new Map<string, Block>()
   for (const want of wants) {
     const [at] = want.locations
     if (!at) {
-      onSetback({ draft: want.draft, reason: NO_COPY })
+      onLack(want.draft, want.cause)
       continue
     }
     const key = `${at.blockOffset}/${at.pack}`
@@ -80,23 +85,36 @@ function intoRanges(blocks: readonly Block[]): Block[][] {
 }
 
 async function fetchRange(parts: FetcherParts, blocks: readonly Block[]): Promise<void> {
-  const left = await tryHolders(parts, blocks)
+  const { left, cause } = await tryHolders(parts, blocks)
   for (const block of left) {
     // Each copy may be damaged in another block, and then in another pack there may be the same chunk.
     if (blocks.length > 1) await fetchRange(parts, [block])
     else
       await fetchInto(
         parts,
-        block.wants.map((want) => ({ ...want, locations: want.locations.slice(1) })),
+        block.wants.map((want) => ({
+          ...want,
+          locations: want.locations.slice(1),
+          cause: want.cause instanceof OutOfReach ? want.cause : cause,
+        })),
       )
   }
 }
 
-/** Returns the blocks that no holder gave. */
-async function tryHolders(parts: FetcherParts, blocks: readonly Block[]): Promise<readonly Block[]> {
+/** Returns the blocks that no holder gave, and why. */
+async function tryHolders(
+  parts: FetcherParts,
+  blocks: readonly Block[],
+): Promise<{ left: readonly Block[]; cause: unknown }> {
   const { repository, threads, signal } = parts
   const [{ at: first }, { at: last }] = [blocks[0], blocks[blocks.length - 1]]
   const left = [...blocks]
+  const allBytes = plainBytesOf(blocks)
+  let reportedBytes = 0
+  const report = (bytes: number): void => {
+    if (bytes !== reportedBytes) parts.onArrived(bytes - reportedBytes)
+    reportedBytes = bytes
+  }
   // Only bad bytes may make this throw, since that marks the copy as bad. Any other failure is returned.
   const accept = async (range: Uint8Array): Promise<{ error: unknown } | undefined> => {
     try {
@@ -105,9 +123,7 @@ async function tryHolders(parts: FetcherParts, blocks: readonly Block[]): Promis
         .leastBusy()
         .call('write', input, [range.buffer as ArrayBuffer])
       setbacks.forEach(parts.onSetback)
-      for (const { wants } of left.splice(0, written)) {
-        parts.onWritten(wants.reduce((sum, { locations }) => sum + locations[0].length, 0))
-      }
+      left.splice(0, written)
     } catch (error) {
       return { error }
     }
@@ -116,11 +132,27 @@ async function tryHolders(parts: FetcherParts, blocks: readonly Block[]): Promis
   }
   const range = { offset: first.blockOffset, length: last.blockOffset + last.blockLength - first.blockOffset }
   signal.throwIfAborted()
+  const options: LoadOptions = {
+    onArrived: (bytes) => report(Math.floor(allBytes * (bytes / range.length))),
+    hasOtherPlace: () =>
+      left.every(({ wants }) => wants.every(({ locations }) => repository.isAnyInReach(locations.slice(1)))),
+  }
+  let cause: unknown
   const failure = await repository.replicas
-    .load({ kind: 'pack', id: first.pack }, range, accept, signal)
-    .catch((error: unknown) => (codeOf(error) === 'missing-blob' ? undefined : { error }))
+    .load({ kind: 'pack', id: first.pack }, range, accept, signal, options)
+    .catch((error: unknown) => {
+      cause = error
+      return codeOf(error) === 'missing-blob' ? undefined : { error }
+    })
   if (failure) throw failure.error
-  return left
+  report(allBytes - plainBytesOf(left))
+  return { left, cause }
+}
+
+function plainBytesOf(blocks: readonly Block[]): number {
+  let bytes = 0
+  for (const { wants } of blocks) for (const { locations } of wants) bytes += locations[0].length
+  return bytes
 }
 
 function writesOf(

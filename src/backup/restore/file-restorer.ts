@@ -2,17 +2,25 @@ import { dirname } from 'node:path'
 import type { ProblemList } from '../files/problems.js'
 import { decodePieces, type Leaf } from '../format/content.js'
 import { typeOf } from '../format/tree.js'
+import { OutOfReach } from '../replicas.js'
 import type { ChunkReader } from '../repository/chunk-reader.js'
 import type { Repository } from '../repository/repository.js'
 import { MAX_THREADS, type ThreadPool } from '../threads/pool.js'
-import { newDraft } from './drafts.js'
-import { fetchInto, NO_COPY, type Want } from './fetcher.js'
+import { draftKey, keptPlace, newDraft } from './drafts.js'
+import { fetchInto, type Want } from './fetcher.js'
 import type { Item } from './items.js'
+import type { KeptDrafts } from './kept-drafts.js'
+import { reasonForLack } from './reasons.js'
+import type { PlacedLeaf } from './resume-draft.js'
 import type { RestoreTasks } from './worker.js'
 import type { Setback } from './write-drafts.js'
 
 /** Of chunks that are planned at once, however large a file is. */
 const MAX_WANTS = 16_384
+/** The draft of a file this large outlives a restore that is cut short. A smaller one is soon fetched again. */
+const KEEP_FROM_BYTES = 2 ** 20
+/** So many chunks of a kept draft are verified at a time. */
+const VERIFY_LEAVES = 64
 
 export interface RestoreParts {
   readonly repository: Repository
@@ -24,7 +32,8 @@ export interface RestoreParts {
   readonly volumes: Map<number, string>
   /** Where a path of the snapshot goes. */
   readonly placeOf: (path: string) => string
-  readonly onWritten: (bytes: number) => void
+  readonly kept: KeptDrafts
+  readonly onArrived: (bytes: number) => void
 }
 
 interface Draft {
@@ -32,6 +41,8 @@ interface Draft {
   readonly draft: string
   readonly attributes: string
   finished: boolean
+  /** The next restore could go on from it. */
+  resumable: boolean
   failure?: string
   loss?: string
 }
@@ -45,12 +56,14 @@ export class FileRestorer {
   constructor(parts: RestoreParts, items: readonly Item[]) {
     this.#parts = parts
     for (const item of items) {
-      const draft = newDraft(dirname(parts.placeOf(item.path)))
+      const resumable = item.size >= KEEP_FROM_BYTES
+      const draft = newDraft(dirname(parts.placeOf(item.path)), resumable ? draftKey(item.entry) : undefined)
       this.#drafts.set(draft, {
         item,
         draft,
         attributes: item.entry.attributes.toString('latin1'),
         finished: false,
+        resumable,
       })
     }
   }
@@ -58,11 +71,18 @@ export class FileRestorer {
   /** Fetches the chunks into drafts. */
   async write(): Promise<void> {
     for (const draft of this.#drafts.values()) {
+      if (draft.resumable && (await this.#adopt(draft))) {
+        await this.#wantRest(draft)
+        continue
+      }
       const pieces = decodePieces(draft.item.entry.content)
       draft.finished =
         pieces.length === 1 && pieces[0].kind === 'chunk' && typeOf(draft.item.entry) === 'file'
+      // A file of one chunk is whole or not begun, and gets its own mode at once.
+      draft.resumable &&= !draft.finished
       if (draft.finished) await this.#want(draft, pieces[0] as Leaf, 0)
-      else if (pieces.length > 0) await this.#wantAll(draft)
+      else if (pieces.length > 0)
+        for await (const { leaf, position } of this.#leaves(draft)) await this.#want(draft, leaf, position)
     }
     await this.#fetch()
   }
@@ -97,9 +117,15 @@ export class FileRestorer {
     return named.map(({ item }) => item)
   }
 
-  /** Removes the drafts that got no name. */
-  async discard(): Promise<void> {
-    if (this.#drafts.size > 0) await this.#parts.threads.leastBusy().call('discard', [...this.#drafts.keys()])
+  /** Removes the drafts that got no name. With `keep`, those stay that the next restore could go on from. */
+  async discard({ keep }: { keep: boolean }): Promise<void> {
+    if (this.#drafts.size === 0) return
+    const thread = this.#parts.threads.leastBusy()
+    const paths = (kept: boolean): string[] =>
+      [...this.#drafts.values()].flatMap(({ draft, resumable }) =>
+        (keep && resumable) === kept ? draft : [],
+      )
+    await Promise.all([thread.call('keep', paths(true)), thread.call('discard', paths(false))])
   }
 
   #whole(): Draft[] {
@@ -115,19 +141,45 @@ export class FileRestorer {
     return (await Promise.all(shares)).flat()
   }
 
-  async #wantAll(draft: Draft): Promise<void> {
-    const leaves = this.#parts.reader.leaves(draft.item.entry.content)
-    for (let position = 0; !draft.failure; ) {
-      const next = await leaves.next().catch(() => this.#parts.signal.throwIfAborted())
-      if (!next) draft.failure = NO_COPY
-      if (!next || next.done) return
-      await this.#want(draft, next.value, position)
-      position += next.value.length
+  async *#leaves(draft: Draft): AsyncGenerator<PlacedLeaf> {
+    let position = 0
+    try {
+      for await (const leaf of this.#parts.reader.leaves(draft.item.entry.content)) {
+        if (draft.failure) return
+        yield { leaf, position }
+        position += leaf.length
+      }
+    } catch (error) {
+      this.#parts.signal.throwIfAborted()
+      this.#noteLack(draft.draft, error)
     }
   }
 
+  async #adopt({ draft }: Draft): Promise<boolean> {
+    const { kept, threads } = this.#parts
+    return kept.has(keptPlace(draft)) && threads.leastBusy().call('adopt', draft)
+  }
+
+  /** Wants the chunks that an adopted draft lacks. */
+  async #wantRest(draft: Draft): Promise<void> {
+    const { threads, signal, onArrived } = this.#parts
+    const verify = async (leaves: readonly PlacedLeaf[]): Promise<void> => {
+      signal.throwIfAborted()
+      const { held, failure } = await threads.leastBusy().call('verify', { draft: draft.draft, leaves })
+      if (failure) return this.#note({ draft: draft.draft, reason: failure })
+      for (const [at, { leaf, position }] of leaves.entries()) {
+        if (held[at]) onArrived(leaf.length)
+        else await this.#want(draft, leaf, position)
+      }
+    }
+    const leaves: PlacedLeaf[] = []
+    for await (const placed of this.#leaves(draft))
+      if (leaves.push(placed) === VERIFY_LEAVES) await verify(leaves.splice(0))
+    if (leaves.length > 0) await verify(leaves)
+  }
+
   async #want({ draft, attributes, finished }: Draft, leaf: Leaf, position: number): Promise<void> {
-    if (leaf.kind === 'hole') return this.#parts.onWritten(leaf.length)
+    if (leaf.kind === 'hole') return this.#parts.onArrived(leaf.length)
     const locations = await this.#parts.reader.locate(leaf.id)
     this.#wants.push({
       id: leaf.id,
@@ -140,11 +192,29 @@ export class FileRestorer {
   }
 
   #fetch(): Promise<void> {
-    return fetchInto({ ...this.#parts, onSetback: (setback) => this.#note(setback) }, this.#wants.splice(0))
+    return fetchInto(
+      {
+        ...this.#parts,
+        onSetback: (setback) => this.#note(setback),
+        onLack: (draft, cause) => this.#noteLack(draft, cause),
+      },
+      this.#wants.splice(0),
+    )
   }
 
   #note({ draft, reason, lacks }: Setback): void {
     const known = this.#drafts.get(draft)
-    if (known) known[lacks ? 'loss' : 'failure'] = reason
+    if (!known) return
+    known[lacks ? 'loss' : 'failure'] = reason
+    known.resumable &&= lacks === true
+  }
+
+  #noteLack(draft: string, cause: unknown): void {
+    const known = this.#drafts.get(draft)
+    if (!known) return
+    if (cause instanceof OutOfReach) {
+      this.#parts.kept.areStillNeeded = true
+      known.failure ??= reasonForLack(cause)
+    } else this.#note({ draft, reason: reasonForLack(cause) })
   }
 }

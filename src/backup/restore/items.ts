@@ -25,6 +25,7 @@ export interface Batch {
   readonly items: Item[]
   /** The folders that end in this batch, the inner ones first. */
   readonly complete: Item[]
+  readonly isLast?: boolean
 }
 
 /** Everything at and below an entry, after the folders that lead to it. */
@@ -68,5 +69,23 @@ export async function* batchesBelow(
   const top = add(found.path, found.entry)
   if (top.isFolder) yield* walk(top)
   batch.complete.push(...above.reverse())
-  yield batch
+  yield { ...batch, isLast: true }
+}
+
+/** The size of the files at and below an entry, or undefined when the walk is stopped. */
+export async function bytesBelow(
+  reader: ChunkReader,
+  found: Found,
+  signal: AbortSignal,
+): Promise<number | undefined> {
+  let bytes = 0
+  try {
+    for await (const { items } of batchesBelow(reader, found, () => {})) {
+      signal.throwIfAborted()
+      for (const { size } of items) bytes += size
+    }
+    return bytes
+  } catch {
+    return undefined
+  }
 }

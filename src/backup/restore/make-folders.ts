@@ -12,7 +12,7 @@ import {
 import { dirname } from 'node:path'
 import { isWithin, systemPath } from '../files/paths.js'
 import { reasonOf } from '../files/problems.js'
-import { removeStaleDrafts } from './drafts.js'
+import { sweepDrafts } from './drafts.js'
 
 export const EXISTS = 'it exists already, and only --overwrite replaces it'
 /** A new folder is private until it is complete. The sticky bit lets the next restore know one that never was. */
@@ -37,7 +37,7 @@ export interface Place {
 export type Prepared =
   | 'made'
   | 'free'
-  | { volume: number; formerMode?: number; unfinished: boolean }
+  | { volume: number; formerMode?: number; unfinished: boolean; keptDrafts: string[] }
   | { refused: string | undefined }
 
 /** Makes the folders of a restore, and finds which other names are free. Places come in the order of a walk. */
@@ -94,13 +94,14 @@ export class FolderMaker {
   #reuse(path: string, { dev, mode, uid }: Stats): Prepared {
     const locked = (mode & 0o700) !== 0o700 && uid !== 0 && uid === process.geteuid?.()
     if (locked) chmodSync(systemPath(path), mode | 0o700)
+    let keptDrafts: string[] = []
     try {
       accessSync(systemPath(path), constants.W_OK)
-      removeStaleDrafts(path, this.#settings.processMark)
+      keptDrafts = sweepDrafts(path, this.#settings.processMark)
     } catch {
       // A folder that cannot be written may still lead to one that can.
     }
     const unfinished = (mode & 0o1777) === UNFINISHED_MODE && uid === process.geteuid?.()
-    return { volume: dev, formerMode: locked ? mode & 0o7777 : undefined, unfinished }
+    return { volume: dev, formerMode: locked ? mode & 0o7777 : undefined, unfinished, keptDrafts }
   }
 }

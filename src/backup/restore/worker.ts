@@ -1,7 +1,9 @@
 import type { DataKeys } from '../keys.js'
 import { serve } from '../threads/serve.js'
 import { closeFolder, nameDraft, removeDraft, syncPaths } from './commit.js'
+import { keepDraft, sweepDrafts } from './drafts.js'
 import { FolderMaker, type Place, type Prepared, type RestoreSettings } from './make-folders.js'
+import { adoptDraft, type PlacedLeaf, verifyDraft } from './resume-draft.js'
 import { type BlockWrites, finishDrafts, writeBlocks } from './write-drafts.js'
 
 /** The lists that come back say, item by item, what went wrong. */
@@ -12,6 +14,10 @@ export type RestoreTasks = {
   sync(input: { paths: readonly string[]; volumes: readonly string[] }): Promise<void>
   name(drafts: readonly Parameters<typeof nameDraft>[0][]): (string | undefined)[]
   discard(drafts: readonly string[]): void
+  keep(drafts: readonly string[]): void
+  sweep(folder: string): string[]
+  adopt: typeof adoptDraft
+  verify(input: { draft: string; leaves: readonly PlacedLeaf[] }): ReturnType<typeof verifyDraft>
   close(complete: readonly Parameters<typeof closeFolder>[0][]): (string | undefined)[]
 }
 
@@ -25,6 +31,10 @@ serve(({ keys, settings }: { keys: DataKeys; settings: RestoreSettings }): Resto
     sync: ({ paths, volumes }) => syncPaths(paths, volumes),
     name: (drafts) => drafts.map((draft) => nameDraft(draft, settings.overwrite)),
     discard: (drafts) => drafts.forEach(removeDraft),
+    keep: (drafts) => drafts.forEach(keepDraft),
+    sweep: (folder) => sweepDrafts(folder, settings.processMark),
+    adopt: adoptDraft,
+    verify: ({ draft, leaves }) => verifyDraft(keys, draft, leaves),
     close: (complete) => complete.map(closeFolder),
   }
 })

@@ -32,7 +32,7 @@ export async function inWiderRepository<T>(
   const { ledger, replicas, keys } = holders
   const view: Replicas = {
     save: () => Promise.reject(new KithError('read-only', 'Deleted data cannot be added to.')),
-    load: (blob, range, accept, loading) => replicas.load(blob, range, accept, loading),
+    load: (...request) => replicas.load(...request),
     list: (kind) => ledger.all(kind).filter((entry) => entry.standing !== 'junk'),
     isInReach: (blob) => replicas.isInReach(blob),
     spoiltBlocks: (packId) => replicas.spoiltBlocks(packId),

@@ -37,6 +37,8 @@ interface Job<Request extends Source = BackupRequest> {
   readonly repository: Repository
   readonly request: Request
   readonly work: Work
+  /** The best guess so far at the size of all the files. A scan that measures the load corrects it. */
+  readonly expected?: { bytes: number }
 }
 
 type Saved = Omit<BackupResult, 'copies'>
@@ -51,7 +53,8 @@ export async function backup(
   if (request.paths.length === 0) {
     throw new KithError('no-source', 'There is nothing to back up. Name a folder with `kith add PATH`.')
   }
-  const job = { repository, request, work }
+  const expected = { bytes: repository.snapshots().at(-1)?.bytes ?? request.mostBytes ?? 0 }
+  const job = { repository, request, work, expected }
   // The second pass sends again whatever the first relied on and then found lost.
   const result = (await pass(job, clock, shipment)) ?? (await pass(job, clock, shipment))
   if (result) return result
@@ -129,18 +132,20 @@ function reckoningsOf(job: Job, sink: ChunkSink, allBytes: number | undefined): 
 }
 
 async function scanInto(
-  { repository, request, work }: Job<Source>,
+  job: Job<Source>,
   sink: ChunkSink,
   {
     watch,
     ...options
   }: { phase: string; problems: ProblemList; watch?: SourceWatch; onUnread?: (sizeBytes: number) => void },
 ): Promise<Tally & { root: Buffer; disks: DiskReport }> {
+  const { repository, request, work } = job
   const last = repository.snapshots().at(-1)
+  const { expected = { bytes: last?.bytes ?? 0 } } = job
   const tree = new TreeAssembler(sink, (path, tally, isMount) => watch?.note(path, tally, isMount))
   const reader = new ChunkReader(repository, work.signal, { trustCatalog: true })
   const previous = new Previous(reader, sink, last && rootOf(last))
-  const parts = { ...options, repository, sink, previous, tree, expectedBytes: last?.bytes ?? 0 }
+  const parts = { ...options, repository, sink, previous, tree, expected }
   const disks = await withSaveThreads(request, repository.folder, work.signal, (threads) =>
     saveTree(parts, threads, work),
   )

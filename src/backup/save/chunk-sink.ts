@@ -1,3 +1,4 @@
+import type { Block } from '../format/pack.js'
 import { chunkId } from '../format/seal.js'
 import { type PackEvents, type PackTarget, PackWriter, TABLE_FRAME_BYTES } from '../repository/pack-writer.js'
 import type { Repository } from '../repository/repository.js'
@@ -7,6 +8,10 @@ export class ChunkSink {
   readonly writer: PackWriter
   /** What a dry sink's indexes would have taken. */
   indexBytes = 0
+  /** Of the new chunks, before compression, how much has not reached the holders. A dry sink has none. */
+  unsentBytes = 0
+  /** Called when that has fallen. */
+  onArrived?: () => void
   readonly #repository: Repository
   readonly #isDry: boolean
   /** As of the start, so that a link that drops for a moment does not have everything sent again. */
@@ -33,7 +38,11 @@ export class ChunkSink {
     this.writer =
       mode === 'dry'
         ? new PackWriter(this.#nowhere(), signal)
-        : new PackWriter(repository, signal, { ...mode, onSaved })
+        : new PackWriter(repository, signal, {
+            ...mode,
+            onSaved,
+            onSending: (...pack) => this.#follow(...pack),
+          })
   }
 
   /** A chunk that no online holder has does not count, so that the backup takes it from the source again. */
@@ -46,16 +55,17 @@ export class ChunkSink {
   }
 
   /** True when the chunk is new. The caller must then give it to the writer. */
-  claim(id: string): boolean {
+  claim(id: string, length: number): boolean {
     if (this.has(id)) return false
     this.#claimed.add(this.#keyOf(id))
+    if (!this.#isDry) this.unsentBytes += length
     return true
   }
 
   /** Stores a chunk of a folder or a list, and returns its id. */
   addTree(bytes: Uint8Array): string {
     const id = chunkId(this.#repository.keys, bytes)
-    if (this.claim(id)) this.writer.addChunk('tree', id, bytes)
+    if (this.claim(id, bytes.length)) this.writer.addChunk('tree', id, bytes)
     return id
   }
 
@@ -67,6 +77,19 @@ export class ChunkSink {
     const isAsCounted = (id: string): boolean =>
       this.#spoiltAtStart.has(id) || this.#repository.replicas.spoiltBlocks(id).length === 0
     return Array.from(this.#groups.values(), (packs) => packs.filter(isAsCounted))
+  }
+
+  #follow(blocks: readonly Block[], sizeBytes: number): (arrivedBytes: number) => void {
+    let plainBytes = 0
+    for (const { chunks } of blocks) for (const { length } of chunks) plainBytes += length
+    let counted = 0
+    return (arrivedBytes) => {
+      const more = Math.floor(plainBytes * (arrivedBytes / sizeBytes)) - counted
+      if (more <= 0) return
+      counted += more
+      this.unsentBytes -= more
+      this.onArrived?.()
+    }
   }
 
   /** A dry sink must remember every new chunk, and 52 bits of each are enough to count by. */

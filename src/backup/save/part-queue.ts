@@ -97,7 +97,7 @@ export class PartQueue {
     const chunks: ChunkInfo[] = parts.flatMap(
       ({ leaves }) => leaves?.filter((leaf) => leaf.kind === 'chunk') ?? [],
     )
-    const wanted = chunks.map(({ id }) => this.#sink.claim(id))
+    const wanted = chunks.map(({ id, length }) => this.#sink.claim(id, length))
     const sealing = thread.call('seal', { job, keys, wanted })
     for (const [at, part] of parts.entries()) batch[at].resolve(part)
     const fresh = chunks.filter((_, at) => wanted[at])

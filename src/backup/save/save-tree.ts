@@ -27,8 +27,8 @@ interface TreeParts {
   readonly previous: Previous
   readonly tree: TreeAssembler
   readonly problems: ProblemList
-  /** What the last snapshot held, as a guess at this one. */
-  readonly expectedBytes: number
+  /** A guess at the size of all the files. The first of several scans to end corrects it for the others. */
+  readonly expected: { bytes: number }
   /** For people, such as "backing up". */
   readonly phase: string
   /** When given, files that have changed are not read. It hears their sizes, and they are saved as empty. */
@@ -52,12 +52,15 @@ export async function saveTree(
   { onProgress }: Work,
 ): Promise<DiskReport> {
   const { repository, sink, previous, tree, problems } = parts
-  const done = { bytes: 0, files: 0, seenBytes: 0, scanEnded: false }
+  const done = { bytes: 0, files: 0, seenBytes: 0, arrivedBytes: 0, scanEnded: false }
   const report = (): void => {
-    const total = done.scanEnded ? done.seenBytes : parts.expectedBytes
+    const total = done.scanEnded ? done.seenBytes : parts.expected.bytes
     const totalBytes = total > 0 ? Math.max(total, done.seenBytes, done.bytes) : undefined
-    onProgress?.({ phase: parts.phase, doneBytes: done.bytes, totalBytes, doneFiles: done.files })
+    // What has been read is done only when the holders have it.
+    done.arrivedBytes = Math.max(done.arrivedBytes, done.bytes - sink.unsentBytes)
+    onProgress?.({ phase: parts.phase, doneBytes: done.arrivedBytes, totalBytes, doneFiles: done.files })
   }
+  sink.onArrived = report
   const files: FileParts = {
     sink,
     queue: new PartQueue(repository.keys, sink, threads),
@@ -111,6 +114,7 @@ export async function saveTree(
     await new Promise(setImmediate)
   }
   done.scanEnded = true
+  parts.expected.bytes = done.seenBytes
   await tree.catchUp(0)
   await files.queue.finish()
   report()

@@ -18,6 +18,7 @@ import type { Neighbourhood } from '../holder.js'
 import { connectHolders, presentHolders, saveRecords } from '../holders/holders.js'
 import { Ledger } from '../holders/ledger.js'
 import type { Signatory } from '../holders/manifest-exchange.js'
+import { COMMAND_PATIENCE_MS, UNATTENDED_PATIENCE_MS } from '../holders/patience.js'
 import { reconcile, startManifest } from '../holders/reconcile.js'
 import { LONG_WAIT_MS, SHORT_WAIT_MS } from '../holders/survey.js'
 import { layoutOf } from '../holders/targets.js'
@@ -36,6 +37,7 @@ import { backup, reckonLoad } from '../save/backup.js'
 import { estimate } from '../save/estimate.js'
 import type { BackupRequest, BackupResult, PruneResult, Snapshot, Vault } from '../vault.js'
 import { backlogReader } from './backlog.js'
+import { catchUp } from './catch-up.js'
 import { Publisher } from './publisher.js'
 import { restoreWarnings } from './restore-warnings.js'
 import { ReservedShipment, SNAPSHOT_BYTES } from './shipment.js'
@@ -94,8 +96,15 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
     await absorb(context, signal)
     // A recovered machine has nothing to show until a first listing is in, however long that takes.
     if (!patient || repository.snapshots().length > 0) return
-    await survey.list(survey.busy(), LONG_WAIT_MS, signal)
-    await absorb(context, signal)
+    for (let unheard = survey.busy(); ; ) {
+      await survey.list(unheard, LONG_WAIT_MS, signal)
+      await absorb(context, signal)
+      const cutOff = requests.neighbourhood
+        .neighbours()
+        .filter((each) => requests.isCutOff(each) && !survey.hasListed(each.id))
+      if (repository.snapshots().length > 0 || !(await requests.waitFor(cutOff, signal))) return
+      unheard = requests.online().filter(({ id }) => !survey.hasListed(id))
+    }
   }
 
   function copiesOf(snapshotId: string): number {
@@ -106,13 +115,24 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
     if (moving.isIdle) await moving.take(() => safety.resolve(signal), signal)
   }
 
-  async function backUp(request: BackupRequest, work: Work): Promise<BackupResult> {
+  /** For work that a person has asked for. */
+  const attended = (work: Work): Work => requests.withPatience(work, COMMAND_PATIENCE_MS)
+
+  async function awaitHolder(signal: AbortSignal): Promise<void> {
+    for (;;) {
+      const layout = layoutOf(requests.neighbourhood)
+      if (layout.planned.some(({ state }) => state === 'online')) return
+      if (!(await requests.waitFor(layout.planned, signal))) throw replicas.refusal(layout)
+    }
+  }
+
+  async function backUp(request: BackupRequest, given: Work): Promise<BackupResult> {
+    const work = request.scheduled ? requests.withPatience(given, UNATTENDED_PATIENCE_MS) : attended(given)
     const { signal } = work
     const saved = await writing.take(async () => {
       // Chunks are skipped on the ledger's word, so it has to be true now.
       await look(signal, { afresh: true })
-      const layout = layoutOf(requests.neighbourhood)
-      if (!layout.planned.some(({ state }) => state === 'online')) throw replicas.refusal(layout)
+      await awaitHolder(signal)
       const shipment = new ReservedShipment(context, request.settings, signal)
       try {
         return await backup(repository, request, { clock, shipment }, work)
@@ -121,12 +141,12 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
         await saveRecords(context)
       }
     }, signal)
-    const { planned, replicas: wanted } = layoutOf(requests.neighbourhood)
-    const takers = planned.filter(({ id, state }) => state === 'online' && !requests.failure(id))
-    // A holder that is new, or was away, lacks older data that the snapshot needs.
-    if (copiesOf(saved.snapshot) < Math.min(wanted, takers.length)) {
-      await moving.take(() => safety.resolve(signal).then(() => copier.fill(work)), signal)
-    }
+    // After a scheduled backup, the daemon's own repair sees to a holder that comes back.
+    await catchUp(
+      { context, copier, moving, copiesOf },
+      { snapshotId: saved.snapshot, waits: !request.scheduled },
+      work,
+    )
     await assessIfFree(signal)
     await tellHolders(signal)
     return { ...saved, copies: copiesOf(saved.snapshot) }
@@ -155,9 +175,18 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
     }
   }
 
-  async function* browse<T>({ signal }: Work, items: () => AsyncIterable<T>): AsyncGenerator<T> {
-    await look(signal, { patient: true })
-    yield* items()
+  async function* browse<T>(given: Work, items: (work: Work) => AsyncIterable<T>): AsyncGenerator<T> {
+    const own = new AbortController()
+    const forward = (): void => own.abort(given.signal.reason)
+    given.signal.throwIfAborted()
+    given.signal.addEventListener('abort', forward)
+    try {
+      const work = attended({ ...given, signal: own.signal })
+      await look(work.signal, { patient: true })
+      yield* items(work)
+    } finally {
+      given.signal.removeEventListener('abort', forward)
+    }
   }
 
   const inTurn = <T>(turns: readonly Turns[], work: Work, task: (work: Work) => Promise<T>): Promise<T> =>
@@ -178,11 +207,12 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
     backup: (request, work) => calls.run(work, (own) => backUp(request, own)),
     snapshots: ({ deleted = false }, work) => calls.run(work, ({ signal }) => snapshots(deleted, signal)),
     settings: async () => repository.snapshots().at(-1)?.settings,
-    list: (request, work) => browse(work, () => list(repository, request, work)),
-    diff: (request, work) => browse(work, () => diff(repository, request, work)),
-    readFile: (request, work) => browse(work, () => readFile(repository, request, work)),
+    list: (request, work) => browse(work, (own) => list(repository, request, own)),
+    diff: (request, work) => browse(work, (own) => diff(repository, request, own)),
+    readFile: (request, work) => browse(work, (own) => readFile(repository, request, own)),
     restore: (request, work) =>
-      restores.run(work, async (own) => {
+      restores.run(work, async (given) => {
+        const own = attended(given)
         await look(own.signal, { patient: true })
         if (repository.snapshots().length > 0) manifest.amend({ inUse: true })
         await saveRecords(context)
@@ -218,7 +248,7 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
       }),
     prune: ({ dryRun = false }, work) => calls.run(work, (own) => pruneBetweenRestores(dryRun, own)),
     check: async ({ readData = false }, work) => {
-      const reading = await calls.run(work, (own) => readCopies(context, readData, own))
+      const reading = await calls.run(work, (own) => readCopies(context, readData, attended(own)))
       return inTurn([moving], work, (own) => mend(context, copier, reading, own))
     },
     audit: (work) => calls.run(work, ({ signal }) => audit(context, signal)),

@@ -2,6 +2,7 @@ import { formatSize } from '../../base/units.js'
 import type { VaultContext } from '../context.js'
 import type { SnapshotRecord } from '../format/snapshot.js'
 import type { Neighbour } from '../holder.js'
+import { Laggards } from '../holders/laggards.js'
 import type { Route } from '../holders/replica-set.js'
 import type { Answer } from '../holders/reservations.js'
 import { layoutOf } from '../holders/targets.js'
@@ -29,15 +30,14 @@ export class ReservedShipment implements Shipment {
     this.#context = context
     this.#signal = signal
     this.#snapshotBytes = SNAPSHOT_BYTES + JSON.stringify(settings).length
+    context.replicas.laggards = new Laggards(context.requests.clock)
   }
 
   async admit(reckonings: readonly (() => Promise<Load>)[]): Promise<void> {
     for (const reckon of reckonings) {
       const { newBytes, groups } = await reckon()
       const load = { newBytes: newBytes + this.#snapshotBytes, groups }
-      const offer = await (layoutOf(this.#context.requests.neighbourhood).parts
-        ? this.#askForShares(load)
-        : this.#askForCopies(load))
+      const offer = await this.#offerFor(load)
       if (!offer.complete && reckon !== reckonings.at(-1)) continue
       if (offer.copies === 0) throw this.#refusal(load, offer)
       this.#context.replicas.route = offer
@@ -48,8 +48,7 @@ export class ReservedShipment implements Shipment {
   async conclude(record: SnapshotRecord, groups: Load['groups']): Promise<string | undefined> {
     const context = this.#context
     const { replicas, repository, manifest, safety, requests } = context
-    if (!groups.every((packs) => packs.some((id) => replicas.isInReach({ kind: 'pack', id }))))
-      return undefined
+    if (!(await this.#comeInReach(groups))) return undefined
     // A holder of a whole backup that lacks some of the data gets the snapshot from a repair, after the data.
     const { parts, replicas: copies } = layoutOf(requests.neighbourhood)
     const ready = this.#takers().filter(({ id }) => parts || packsLacking(context, id, groups).length === 0)
@@ -61,7 +60,31 @@ export class ReservedShipment implements Shipment {
 
   end(): void {
     this.#context.replicas.route = undefined
+    this.#context.replicas.laggards = undefined
     this.#context.reservations.end(this)
+  }
+
+  /** A holder that cannot be asked has not refused, so it is waited for while no other has room. */
+  async #offerFor(load: Load): Promise<Offer> {
+    const { requests } = this.#context
+    for (;;) {
+      const { parts, planned } = layoutOf(requests.neighbourhood)
+      const offer = await (parts ? this.#askForShares(load) : this.#askForCopies(load))
+      const unasked = planned.filter((holder) => requests.isCutOff(holder))
+      if (offer.copies > 0 || !(await requests.waitFor(unasked, this.#signal))) return offer
+    }
+  }
+
+  /** Waits for a holder that has gone with the only copy of some packs, which is cheaper than sending those again. */
+  async #comeInReach(groups: Load['groups']): Promise<boolean> {
+    const { replicas, requests } = this.#context
+    for (;;) {
+      const lacking = groups.find((packs) => !packs.some((id) => replicas.isInReach({ kind: 'pack', id })))
+      if (!lacking) return true
+      const ids = lacking.flatMap((id) => requests.holdersOf({ kind: 'pack', id }))
+      const holders = requests.neighbourhood.neighbours().filter(({ id }) => ids.includes(id))
+      if (!(await requests.waitFor(holders, this.#signal))) return false
+    }
   }
 
   #takers(): Neighbour[] {

@@ -1,13 +1,24 @@
 import { setMaxListeners } from 'node:events'
+import type { Clock } from '../../base/clock.js'
+import { Speedometer } from '../../base/speedometer.js'
 import type { Progress, Work } from '../../base/work.js'
+
+interface Task<T = unknown> {
+  readonly kind: string
+  readonly speedometer: Speedometer
+  progress?: Progress
+  over?: Promise<T>
+}
 
 /** The long work that is under way, for the status. All of it ends when the daemon stops. */
 export class Activity {
   readonly #stopping: AbortSignal
+  readonly #clock: Clock
   readonly #onEnded: () => void
-  readonly #running = new Set<{ kind: string; progress?: Progress; over?: Promise<unknown> }>()
+  readonly #running = new Set<Task>()
 
-  constructor(stopping: AbortSignal, onEnded: () => void) {
+  constructor(stopping: AbortSignal, clock: Clock, onEnded: () => void) {
+    this.#clock = clock
     this.#stopping = stopping
     this.#onEnded = onEnded
   }
@@ -17,11 +28,13 @@ export class Activity {
   }
 
   progress(): Progress[] {
-    return [...this.#running].flatMap(({ progress }) => progress ?? [])
+    return [...this.#running].flatMap(({ progress, speedometer }) =>
+      progress ? speedometer.complete(progress, this.#clock.steadyMs()) : [],
+    )
   }
 
   async track<T>(kind: string, work: Work, run: (work: Work) => Promise<T>): Promise<T> {
-    const task: { kind: string; progress?: Progress; over?: Promise<T> } = { kind }
+    const task: Task<T> = { kind, speedometer: new Speedometer() }
     // AbortSignal.any would leave a trace of every task on the daemon's own signal.
     const ending = new AbortController()
     setMaxListeners(0, ending.signal)
@@ -37,6 +50,7 @@ export class Activity {
         signal: ending.signal,
         onProgress: (progress) => {
           task.progress = progress
+          task.speedometer.note(progress, this.#clock.steadyMs())
           work.onProgress?.(progress)
         },
       })

@@ -77,7 +77,7 @@ export async function openMember(
   const saveNotes = async (): Promise<void> =>
     void (await Promise.all([custody.inventories.save(), verdicts.save()]))
   onStop(saveNotes)
-  const activity = new Activity(signal, nudge)
+  const activity = new Activity(signal, setting.clock, nudge)
   onStop(async () => void (await Promise.all([owner.placer.stop(), activity.drained()])))
   peers.links.on('up', nudge).on('down', nudge)
   peers.links.on('up', () => void owner.schedule.noteLeft(false))

@@ -1,5 +1,5 @@
 import { counted } from '../../base/text.js'
-import { formatSize } from '../../base/units.js'
+import { formatDuration, formatSize } from '../../base/units.js'
 import type { Progress } from '../../base/work.js'
 import type { Status } from '../../control/api.js'
 import { bullets, fill, html, whenChanged } from './dom.js'
@@ -90,9 +90,10 @@ function factOf([term, value, detail]: string[]): HTMLElement {
   return html('div', {}, html('dt', {}, term), html('dd', {}, html('strong', {}, value), detail))
 }
 
-function progressOf({ phase, doneBytes, totalBytes, doneFiles }: Progress): HTMLElement {
+function progressOf({ phase, doneBytes, totalBytes, doneFiles, secondsLeft }: Progress): HTMLElement {
   const bytes = formatSize(doneBytes) + (totalBytes ? ` of ${formatSize(totalBytes)}` : '')
-  const amounts = [doneBytes > 0 && bytes, doneFiles && counted(doneFiles, 'file')].filter(Boolean)
+  const left = secondsLeft && `${formatDuration(secondsLeft * 1000)} left`
+  const amounts = [doneBytes > 0 && bytes, doneFiles && counted(doneFiles, 'file'), left].filter(Boolean)
   return html(
     'label',
     {},
