@@ -1,4 +1,3 @@
-import { readdirSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { type Daemon, Daemons, digests, eventually } from '../support/daemons.js'
@@ -48,13 +47,12 @@ test('a restore goes on in the draft that a killed daemon left', async () => {
   const target = join(lab.folder, 'target')
   const copy = join(target, source)
   const killed = owner.kith('restore', 'latest', '--target', target)
-  await running(owner, 'restoring', SIZE / 2)
+  await running(owner, 'restoring', SIZE * 0.7)
   await owner.stop('SIGKILL')
   await killed
-  const { ino } = statSync(join(copy, readdirSync(copy)[0]))
   await owner.start()
   await eventually(async () => expect(await owner.online()).toEqual(['nas']))
   expect(await owner.kith('restore', 'latest', '--target', target)).toMatchObject({ code: 0 })
   expect(digests(copy)).toEqual(digests(source))
-  expect(statSync(join(copy, 'film')).ino).toBe(ino)
+  expect((await owner.call('status')).counters.receivedBytes).toBeLessThan(SIZE * 0.75)
 })
