@@ -30,7 +30,7 @@ export interface Holder {
   release(blobs: readonly BlobRef[], signal: AbortSignal): Promise<void>
   revive(blobs: readonly BlobRef[], signal: AbortSignal): Promise<BlobRef[]>
   /** Has the holder copy a blob from the first of these other holders that gives it. The manifest must vouch for it. */
-  fetch(blob: BlobRef, fromIds: readonly string[], signal: AbortSignal): Promise<void>
+  fetch(blob: BlobRef, fromIds: readonly string[], signal: AbortSignal, onArrived?: OnArrived): Promise<void>
   /** Sets room aside for this owner, in place of what it had reserved. `freeBytes` is the most that it could have. */
   reserve(bytes: number, signal: AbortSignal): Promise<{ granted: boolean; freeBytes: number }>
   /** A page of the holder's copy of the manifest, or with no id its head. Undefined when it has none. */

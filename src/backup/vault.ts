@@ -10,6 +10,9 @@ export interface Source {
   readonly ownFolders: readonly string[]
 }
 
+/** After so long, a scheduled backup leaves its missing copies to repair, so that a slow holder delays no next one. */
+export const SCHEDULED_COPYING_MS = 300_000
+
 export interface BackupRequest extends Source {
   readonly machine: string
   /** Kept in the snapshot as JSON, so that a recovered machine gets its settings back. */

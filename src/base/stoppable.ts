@@ -1,3 +1,5 @@
+import { type Clock, within } from './clock.js'
+
 /** A task that ends with its parent's signal, and can also be stopped alone. */
 export class Stoppable<T> {
   readonly result: Promise<T>
@@ -14,4 +16,17 @@ export class Stoppable<T> {
   stop(): void {
     this.#controller.abort()
   }
+}
+
+/** Runs a task, and stops it after `limitMs`, which is no failure. */
+export async function forAtMost(
+  clock: Clock,
+  limitMs: number,
+  signal: AbortSignal,
+  task: (signal: AbortSignal) => Promise<unknown>,
+): Promise<void> {
+  const running = new Stoppable(signal, task)
+  if (await within(clock, limitMs, running.result)) return
+  running.stop()
+  await running.result.catch(() => signal.throwIfAborted())
 }

@@ -107,6 +107,26 @@ describe('a backup', () => {
     expect(world.clock.elapsedMs).toBe(startMs)
   })
 
+  test('on schedule leaves a holder that takes hours to the repair', async () => {
+    const world = await withFile(LARGE.subarray(0, 1e6), 2)
+    const slow = world.holders[1]
+    slow.state = 'away'
+    await world.backUp({ scheduled: true })
+    slow.state = 'online'
+    const fetching = new Promise<void>((begun) => {
+      slow.holder.fetch = (_, __, signal, onArrived) => {
+        onArrived(20)
+        begun()
+        return world.clock.deadline(3_600_000, signal)
+      }
+    })
+    const backingUp = world.backUp({ scheduled: true })
+    await fetching
+    expect(world.seen.at(-1)).toMatchObject({ phase: 'copying', doneBytes: 20 })
+    await world.clock.pass(300_000)
+    expect(await backingUp).toMatchObject({ copies: 1 })
+  })
+
   test('that was cancelled inside a large file sends only the rest', async () => {
     const world = await withFile(LARGE)
     const stop = new AbortController()

@@ -151,13 +151,14 @@ export class HolderRequests {
   }
 
   /** As `put`, from the other online holders that have the blob. A failure only means that it must be sent. */
-  async fetch(to: Neighbour, entry: Entry, signal: AbortSignal): Promise<boolean> {
+  async fetch(to: Neighbour, entry: Entry, signal: AbortSignal, onArrived?: OnArrived): Promise<boolean> {
     const sources = this.online().filter(({ id }) => entry.on[id] === 'live')
     try {
       await to.holder.fetch(
         { kind: entry.kind, id: entry.id },
         sources.map(({ id }) => id),
         signal,
+        onArrived,
       )
     } catch {
       signal.throwIfAborted()

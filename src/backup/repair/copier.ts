@@ -146,30 +146,33 @@ export class Copier {
       return !failed.has(id) || entry.kind !== 'pack' || entry.on[id] === 'bad'
     }
     let sentBytes = 0
+    const arrived = new Map<Neighbour, number>()
+    const note = (holder: Neighbour, count: number): void => {
+      const more = Math.min(count, entry.sizeBytes) - (arrived.get(holder) ?? 0)
+      if (more <= 0) return
+      arrived.set(holder, (arrived.get(holder) ?? 0) + more)
+      advance(more)
+    }
+    const noteCopy = (holder: Neighbour): void => {
+      sentBytes += entry.sizeBytes
+      note(holder, entry.sizeBytes)
+    }
     // From one holder to another, the bytes do not cross the owner's link at all.
     const isPlain =
       entry.kind === 'pack' && replicas.isInReach(entry) && !Object.values(entry.on).includes('bad')
     for (const holder of isPlain ? holders : []) {
       if (!mayTake(holder) || this.#mustBeSent.has(holder.id)) continue
-      if (await requests.fetch(holder, entry, signal)) sentBytes += entry.sizeBytes
+      if (await requests.fetch(holder, entry, signal, (count) => note(holder, count))) noteCopy(holder)
       else this.#mustBeSent.add(holder.id)
     }
-    if (sentBytes > 0) advance(sentBytes)
     const bytes = holders.some(mayTake) ? await this.#load(entry, signal) : undefined
     if (!bytes) return sentBytes
     // A copy is also called bad when a block of it does not open, and that may be so of every copy.
     if (entry.kind === 'pack' && Object.values(entry.on).includes('bad'))
       await findSpoiltBlocks(this.#context, entry.id, bytes)
     await sideBySide(holders.filter(mayTake), async (holder) => {
-      let arrivedBytes = 0
-      const onArrived = (count: number): void => {
-        advance(count - arrivedBytes)
-        arrivedBytes = count
-      }
-      if (await requests.put(holder, entry, bytes, signal, onArrived)) {
-        sentBytes += bytes.length
-        onArrived(bytes.length)
-      } else failed.set(holder.id, requests.isSilent(holder.id) ? 'silent' : 'full')
+      if (await requests.put(holder, entry, bytes, signal, (count) => note(holder, count))) noteCopy(holder)
+      else failed.set(holder.id, requests.isSilent(holder.id) ? 'silent' : 'full')
     })
     return sentBytes
   }

@@ -2,6 +2,7 @@ import { join } from 'node:path'
 import type { Clock } from '../../base/clock.js'
 import type { Log } from '../../base/log.js'
 import { Running } from '../../base/running.js'
+import { forAtMost } from '../../base/stoppable.js'
 import { Turns } from '../../base/turns.js'
 import type { Work } from '../../base/work.js'
 import { diff } from '../browse/diff.js'
@@ -35,7 +36,14 @@ import { healthReader } from '../safety/health.js'
 import { Safety } from '../safety/safety.js'
 import { backup, reckonLoad } from '../save/backup.js'
 import { estimate } from '../save/estimate.js'
-import type { BackupRequest, BackupResult, PruneResult, Snapshot, Vault } from '../vault.js'
+import {
+  type BackupRequest,
+  type BackupResult,
+  type PruneResult,
+  SCHEDULED_COPYING_MS,
+  type Snapshot,
+  type Vault,
+} from '../vault.js'
 import { backlogReader } from './backlog.js'
 import { catchUp } from './catch-up.js'
 import { Publisher } from './publisher.js'
@@ -141,12 +149,15 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
         await saveRecords(context)
       }
     }, signal)
-    // After a scheduled backup, the daemon's own repair sees to a holder that comes back.
-    await catchUp(
-      { context, copier, moving, copiesOf },
-      { snapshotId: saved.snapshot, waits: !request.scheduled },
-      work,
-    )
+    const complete = (own: Work): Promise<void> =>
+      catchUp(
+        { context, copier, moving, copiesOf },
+        { snapshotId: saved.snapshot, waits: !request.scheduled },
+        own,
+      )
+    if (request.scheduled)
+      await forAtMost(clock, SCHEDULED_COPYING_MS, signal, (own) => complete({ ...work, signal: own }))
+    else await complete(work)
     await assessIfFree(signal)
     await tellHolders(signal)
     return { ...saved, copies: copiesOf(saved.snapshot) }

@@ -22,8 +22,7 @@ import {
 
 const FIRST_REQUESTS: readonly Request['type'][] = ['put', 'get', 'list', 'release', 'revive']
 
-/** An hour at the holder's pace of one in 30 seconds. */
-const MAX_FETCH_WAITS = 120
+const MAX_FETCH_MS = 3_600_000
 
 export interface RemoteParts {
   readonly id: string
@@ -72,15 +71,24 @@ export class RemoteHolder implements PeerHolder {
     return this.#receive(from, range?.length ?? likelySize(blob), length, signal, onArrived)
   }
 
-  getOf(owner: string, blob: BlobRef, signal: AbortSignal): Promise<Uint8Array> {
+  getOf(owner: string, blob: BlobRef, signal: AbortSignal, onArrived?: OnArrived): Promise<Uint8Array> {
     const from = (offset: number): Request => ({ type: 'get-of', owner, blob: bare(blob), offset })
-    return this.#receive(from, likelySize(blob), MAX_BLOB_BYTES, signal)
+    return this.#receive(from, likelySize(blob), MAX_BLOB_BYTES, signal, onArrived)
   }
 
-  fetch(blob: BlobRef, fromIds: readonly string[], signal: AbortSignal): Promise<void> {
+  fetch(
+    blob: BlobRef,
+    fromIds: readonly string[],
+    signal: AbortSignal,
+    onArrived?: OnArrived,
+  ): Promise<void> {
     return this.#ask({ type: 'fetch', blob: bare(blob), from: [...fromIds] }, signal, async (channel) => {
-      for (let waits = 0; !(await expect(channel, fetchedSchema)).done; waits++)
-        if (waits === MAX_FETCH_WAITS) throw unreachable('it took too long to fetch a blob')
+      for (const endMs = performance.now() + MAX_FETCH_MS; performance.now() < endMs; ) {
+        const { done, have } = await expect(channel, fetchedSchema)
+        if (done) return
+        if (have) onArrived?.(have)
+      }
+      throw unreachable('it took too long to fetch a blob')
     })
   }
 

@@ -15,6 +15,8 @@ import { BATCH, creditSchema, type Request, requestSchema, STALL_MS } from './wi
 /** Their messages name a folder of this machine. */
 const LOCAL_FAILURES = ['disk-full', 'disk-read-only']
 
+const FETCH_REPORT_MS = 1000
+
 export interface Holding {
   readonly store: Store
   readonly holderFor: (owner: string) => PeerHolder
@@ -108,11 +110,8 @@ export class BlobService {
         channel.send({ length: bytes.length })
         return sendBody(channel, [bytes], meters.upload).catch((error) => channel.close(error))
       }
-      case 'fetch': {
-        const fetching = holderFor(owner).fetch(request.blob, request.from, signal)
-        while (!(await within(systemClock, STALL_MS / 3, fetching))) channel.send({ done: false })
-        return channel.send({ done: true })
-      }
+      case 'fetch':
+        return this.#fetch(owner, channel, request)
       case 'reserve':
         // An owner reserves when it begins or ends a piece of work, so it will not go on with older puts.
         await this.#uploads.dropCut(owner)
@@ -124,6 +123,20 @@ export class BlobService {
       case 'write-manifest':
         return channel.send({ missing: await holderFor(owner).writeManifest(request, signal) })
     }
+  }
+
+  /** It goes on if the owner goes away, which then finds the copy in a listing. */
+  async #fetch(
+    owner: string,
+    channel: Channel,
+    { blob, from }: Extract<Request, { type: 'fetch' }>,
+  ): Promise<void> {
+    let have = 0
+    const fetching = this.#parts.holderFor(owner).fetch(blob, from, this.#stopping.signal, (bytes) => {
+      have = bytes
+    })
+    while (!(await within(systemClock, FETCH_REPORT_MS, fetching))) channel.send({ done: false, have })
+    channel.send({ done: true })
   }
 }
 

@@ -47,8 +47,8 @@ export type Request = z.infer<typeof requestSchema>
 export const failureSchema = z.object({ error: z.string().max(64), message: z.string().max(1000) })
 
 export const doneSchema = z.object({ done: z.literal(true) })
-/** While a holder fetches a blob from another, it says now and then that it is not done. */
-export const fetchedSchema = z.object({ done: z.boolean() })
+/** While a holder fetches a blob from another, it says each second how much it has. */
+export const fetchedSchema = z.object({ done: z.boolean(), have: size.optional() })
 /** `have` counts the bytes that have arrived. In the first credit of a put, it says where to begin. */
 export const creditSchema = z.object({ credit: size.min(1), have: size.optional() })
 export const lengthSchema = z.object({ length: size })

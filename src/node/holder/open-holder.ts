@@ -38,7 +38,7 @@ export async function openHolderSide(setting: Setting, peers: Peers): Promise<Ho
   const { home, config, clock, log, signal } = setting
   const storePath = config().store
   let damagedBlobs = 0
-  let _reporting: Promise<void> | undefined
+  let isReportDue = false
   const store = await openStore({
     path: storePath,
     memoPath: inHome(home, 'storeMemo'),
@@ -51,10 +51,12 @@ export async function openHolderSide(setting: Setting, peers: Peers): Promise<Ho
       links.get(owner)?.send({ type: 'damaged' })
     },
     onChange() {
-      _reporting ??= clock
+      if (isReportDue) return
+      isReportDue = true
+      clock
         .sleep(REPORT_AFTER_MS, signal)
         .then(() => {
-          _reporting = undefined
+          isReportDue = false
           return reports.update()
         })
         .catch(() => {})
@@ -81,7 +83,8 @@ export async function openHolderSide(setting: Setting, peers: Peers): Promise<Ho
     sharing,
     holderFor: (member) => ({
       ...localHolder(store, member, archive),
-      fetch: (blob, fromIds, asking) => sharing.fetch(member, blob, fromIds, { signal: asking }),
+      fetch: (blob, fromIds, asking, onArrived) =>
+        sharing.fetch(member, blob, fromIds, { signal: asking, onArrived }),
       getOf: (owner, blob, asking) => sharing.give(owner, blob, asking),
       readManifestOf: (owner, pageId, asking) =>
         localHolder(store, owner, archive).readManifest(pageId, asking),

@@ -1,3 +1,4 @@
+import type { OnArrived } from '../../backup/holder.js'
 import { localHolder } from '../../backup/local-holder.js'
 import type { ManifestArchive } from '../../backup/manifest/archive.js'
 import { codeOf, KithError } from '../../base/errors.js'
@@ -33,14 +34,18 @@ export class Sharing {
     owner: string,
     blob: BlobRef,
     fromIds: readonly string[],
-    { signal, onFalse }: { signal: AbortSignal; onFalse?: (id: string) => void },
+    {
+      signal,
+      onFalse,
+      onArrived,
+    }: { signal: AbortSignal; onFalse?: (id: string) => void; onArrived?: OnArrived },
   ): Promise<void> {
     const { sizeBytes } = await this.#vouched(owner, blob)
     for (const id of new Set(fromIds)) {
       let bytes: Uint8Array
       try {
         if (!this.#peers.links.get(id)) continue
-        bytes = await this.#peers.holder(id).getOf(owner, blob, signal)
+        bytes = await this.#peers.holder(id).getOf(owner, blob, signal, onArrived)
       } catch (error) {
         signal.throwIfAborted()
         if (codeOf(error) !== 'unreachable') onFalse?.(id)

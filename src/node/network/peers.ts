@@ -1,5 +1,5 @@
 import type { EventEmitter } from 'node:events'
-import type { Holder } from '../../backup/holder.js'
+import type { Holder, OnArrived } from '../../backup/holder.js'
 import type { BlobRef } from '../../storage/blob.js'
 import type { Circle } from '../circle/circle.js'
 
@@ -32,7 +32,7 @@ export interface PeerLinks extends EventEmitter<LinkEvents> {
 /** A holder also gives other members what it keeps of an owner's backup, so that they can copy it. */
 export interface PeerHolder extends Holder {
   /** Only a blob that the holder's copy of that owner's manifest vouches for. */
-  getOf(owner: string, blob: BlobRef, signal: AbortSignal): Promise<Uint8Array>
+  getOf(owner: string, blob: BlobRef, signal: AbortSignal, onArrived?: OnArrived): Promise<Uint8Array>
   readManifestOf(
     owner: string,
     pageId: string | undefined,

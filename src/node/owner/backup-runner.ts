@@ -1,5 +1,6 @@
-import { type BackupResult, NoRoom } from '../../backup/vault.js'
+import { type BackupResult, NoRoom, SCHEDULED_COPYING_MS } from '../../backup/vault.js'
 import { codeOf, KithError, messageOf } from '../../base/errors.js'
+import { forAtMost } from '../../base/stoppable.js'
 import { Turns } from '../../base/turns.js'
 import { formatSize } from '../../base/units.js'
 import type { Work } from '../../base/work.js'
@@ -112,7 +113,10 @@ export class BackupRunner {
     if (result.copies >= replicas) return { ...result, replicas, warnings: [] }
     try {
       await placer.placeIfNeeded(work.signal)
-      await vault.repair(work)
+      const repair = (signal: AbortSignal): Promise<unknown> => vault.repair({ ...work, signal })
+      await (order.scheduled
+        ? forAtMost(this.#parts.clock, SCHEDULED_COPYING_MS, work.signal, repair)
+        : repair(work.signal))
     } catch (error) {
       work.signal.throwIfAborted()
       log.warn({ error: messageOf(error) }, 'the missing copies could not be made')
