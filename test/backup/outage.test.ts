@@ -115,7 +115,7 @@ describe('a backup', () => {
     slow.state = 'online'
     const fetching = new Promise<void>((begun) => {
       slow.holder.fetch = (_, __, signal, onArrived) => {
-        onArrived(20)
+        if (world.seen.at(-1).doneBytes === 0) onArrived(20)
         begun()
         return world.clock.deadline(3_600_000, signal)
       }
