@@ -46,15 +46,20 @@ repairAfter: 72h
 # How long this machine keeps what an owner has deleted, in case that was ransomware or a mistake.
 deleteAfter: 14d
 
-# Where this machine listens for its neighbours.
+# Where this machine listens for its neighbours, such as 4748 or 192.168.1.20:4747.
+# 0.0.0.0 stands for every address, those of IPv6 too.
 listen:
   - /ip4/0.0.0.0/tcp/4747
 
 # Whether to find neighbours by multicast DNS.
 mdns: true
 
-# Addresses to dial where multicast does not reach: [/ip4/192.168.1.20/tcp/4747]
+# Addresses to dial where multicast does not reach: [nas.local, 192.168.1.20, "[fd00::1]:4748"]
 peers: []
+
+# Outside addresses at which others can reach this machine, such as a port that the router
+# forwards to it: [home.example.org:4747]
+announce: []
 
 # The most bytes a second to send and to receive, such as 5MB, or off.
 limit:

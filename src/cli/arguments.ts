@@ -1,6 +1,6 @@
 import { resolve } from 'node:path'
 import { InvalidArgumentError } from 'commander'
-import { KithError } from '../base/errors.js'
+import { KithError, messageOf } from '../base/errors.js'
 import { expandTilde } from '../config/home.js'
 
 /** Wrong usage that only a command can see. It exits with 2. */
@@ -26,4 +26,17 @@ export function typedPath(text: string): string {
   // An unset shell variable must not come to mean the working folder.
   if (text === '') throw usageError('A path is empty. Give a path, or . for this folder.')
   return resolve(expandTilde(text))
+}
+
+/** The multiaddrs of what was given with --peer. */
+export async function typedPeers(texts: readonly string[] = []): Promise<string[]> {
+  const { MAX_GIVEN_PEERS, peerAddress } = await import('../config/addresses.js')
+  if (texts.length > MAX_GIVEN_PEERS) throw usageError(`Give --peer at most ${MAX_GIVEN_PEERS} times.`)
+  return texts.map((text) => {
+    try {
+      return peerAddress(text)
+    } catch (error) {
+      throw new KithError('bad-setting', `--peer must be ${messageOf(error)}, not "${text.slice(0, 80)}".`)
+    }
+  })
 }

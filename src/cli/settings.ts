@@ -9,6 +9,9 @@ import type { Report } from './command.js'
 /** JSON gives these as they are written: their meaning in milliseconds could not be set again. */
 const AS_WRITTEN = ['schedule', 'repairAfter', 'deleteAfter', 'metrics']
 const PATH_KEYS = ['paths', 'store']
+const ADDRESS_KEYS = ['listen', 'peers', 'announce']
+/** These brackets do not start a list. */
+const IPV6_IN_BRACKETS = /^\[[\da-f]*:[\da-f:.]*(%[\w.-]+)?\]/i
 
 export async function showSettings(home: string, key: string | undefined): Promise<Report> {
   if (key !== undefined && !kindOf(key)) throw usageError(`Cannot show it: ${unknownKey(key)}`)
@@ -51,7 +54,8 @@ function typedValue(key: string, words: string[]): unknown {
   const kind = kindOf(key)
   if (text === '') return undefined
   if (kind === 'single') return PATH_KEYS.includes(key) ? typedPath(text) : text
-  const value = bracketed(text, key) ?? words
+  const isIPv6 = ADDRESS_KEYS.includes(key) && IPV6_IN_BRACKETS.test(text)
+  const value = (isIPv6 ? undefined : bracketed(text, key)) ?? words
   if (!Array.isArray(value)) return value
   if (PATH_KEYS.includes(key)) return value.map((path) => typedPath(String(path)))
   // A URL may have a comma in it, so only one before the next item divides.

@@ -17,8 +17,8 @@ export function declareSetup(command: Command): void {
     .option('--offer <size>', 'the space to lend to the others, such as 200GB (default: 20GB)')
     .option('--store <dir>', 'where their backups go (default: inside the state folder)', storeFolder)
     .option(
-      '--listen <multiaddr>',
-      'where to listen; may be repeated (default: /ip4/0.0.0.0/tcp/4747)',
+      '--listen <address>',
+      'where to listen; may be repeated (default: port 4747 on every address)',
       repeated,
     )
     .option('--no-mdns', 'do not look for neighbours by multicast')

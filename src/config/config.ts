@@ -11,6 +11,8 @@ export interface Config {
   readonly listen: readonly string[]
   readonly mdns: boolean
   readonly peers: readonly string[]
+  /** Outside addresses at which others can reach this machine. All three lists of addresses hold multiaddrs. */
+  readonly announce: readonly string[]
   readonly paths: readonly string[]
   readonly exclude: readonly string[]
   /** Undefined when backups run only by hand. */

@@ -10,10 +10,13 @@ import {
   type YAMLMap,
 } from 'yaml'
 import { KithError } from '../base/errors.js'
+import { MAX_ANNOUNCED } from './addresses.js'
 import { kindOf, readValue, type Setting, type Settings, unknownKey } from './keys.js'
 import { Expected, flawOfNotify, withoutUrls } from './values.js'
 
 const QUOTE_IT = 'a value that starts with * ! & % or @, or has a colon in it, needs quotes, as in "*.tmp".'
+const BARE_IPV6 = /(?<!["'])\[[\da-f]*:[\da-f]*:[\w:.%]*\]/i
+const QUOTE_IPV6 = 'an address in square brackets needs quotes, as in "[fd00::1]:4747".'
 const SYNTAX_ADVICE: Record<string, string> = {
   DUPLICATE_KEY: 'this key is set twice. Keep one of the two.',
   TAB_AS_INDENT: 'this line is indented with a tab. Use spaces.',
@@ -33,8 +36,10 @@ export class ConfigDocument {
     this.yaml = parseDocument(withPlainSpaces(text), { schema: 'failsafe', prettyErrors: false })
     const [error] = [...this.yaml.errors, ...this.yaml.warnings]
     if (error) {
+      const line = text.slice(text.lastIndexOf('\n', error.pos[0]) + 1).split('\n', 1)[0]
       const advice =
-        SYNTAX_ADVICE[error.code] ?? `this is not valid YAML (${withoutUrls(error.message)}). Mend that line.`
+        (BARE_IPV6.test(line) ? QUOTE_IPV6 : SYNTAX_ADVICE[error.code]) ??
+        `this is not valid YAML (${withoutUrls(error.message)}). Mend that line.`
       this.refuse(this.startOfUnclosed(error.pos[0]), advice)
     }
     visit(this.yaml, {
@@ -93,6 +98,8 @@ export class ConfigDocument {
     if (kind === 'list') {
       const items = isSeq(node) ? node.items : [node]
       const texts = items.filter((item) => !isBlank(item)).map((item) => this.readText(key, item))
+      if (key === 'announce' && texts.length > MAX_ANNOUNCED)
+        this.refuseAt(node, `announce takes at most ${MAX_ANNOUNCED} addresses.`)
       const flaw = key === 'notify' ? flawOfNotify(texts) : undefined
       return flaw ? this.refuseAt(node, flaw) : texts
     }

@@ -1,6 +1,7 @@
 import { hostname } from 'node:os'
 import { resolve } from 'node:path'
 import { nearest } from '../base/nearest.js'
+import { announcedAddress, listenAddress, peerAddress } from './addresses.js'
 import type { Config } from './config.js'
 import * as read from './values.js'
 
@@ -37,8 +38,9 @@ const SINGLES = {
 const LISTS = {
   paths: read.absolutePath,
   exclude: read.pattern,
-  listen: read.tcpAddress,
-  peers: read.tcpAddress,
+  listen: listenAddress,
+  peers: peerAddress,
+  announce: announcedAddress,
   notify: read.notifyTarget,
 }
 const GROUPS = ['keep', 'limit']
@@ -90,6 +92,7 @@ export function toConfig(home: string, settings: Settings): Config {
     listen: [...new Set(list('listen'))],
     mdns: single('mdns'),
     peers: [...new Set(list('peers'))],
+    announce: [...new Set(list('announce'))],
     paths: [...new Set(list('paths'))],
     exclude: list('exclude'),
     schedule: single('schedule'),

@@ -1,5 +1,4 @@
 import { isAbsolute, resolve } from 'node:path'
-import { multiaddr } from '@multiformats/multiaddr'
 import { Cron } from 'croner'
 import { parseDuration, parseSize } from '../base/units.js'
 import type { Config } from './config.js'
@@ -21,7 +20,7 @@ const NAMED_INTERVALS = new Map([
   ['weekly', '1w'],
 ])
 
-function expected(what: string): never {
+export function expected(what: string): never {
   throw new Expected(what)
 }
 
@@ -81,17 +80,6 @@ function isCron(line: string): boolean {
   } catch {
     return false
   }
-}
-
-export function tcpAddress(text: string): string {
-  try {
-    const address = multiaddr(text.trim())
-    const protocols = address.getComponents().map(({ name }) => name)
-    if (/^(ip[46]|dns[46]?) tcp( p2p)?$/.test(protocols.join(' '))) return address.toString()
-  } catch {
-    // The example below helps more than the parser's complaint.
-  }
-  return expected('an address such as /ip4/192.168.1.20/tcp/4747')
 }
 
 export function anyPath(text: string): string {

@@ -15,7 +15,7 @@ import type { Config } from '../config/config.js'
 export type Remedy =
   /** `free-disk` and `mend-store` can name this machine itself. */
   | {
-      readonly action: 'bring-online' | 'mend-store' | 'free-disk' | 'purge' | 'remove'
+      readonly action: 'bring-online' | 'mend-store' | 'free-disk' | 'purge' | 'remove' | 'open-port'
       readonly machine: string
     }
   | { readonly action: 'raise-offer'; readonly machine: string; readonly bytes: number }
@@ -49,6 +49,8 @@ export interface MachineStatus {
   /** Its clock less this machine's, when the two last met. */
   readonly clockSkewMs?: number
   readonly addresses: readonly string[]
+  /** The neighbours that have a link to it, while this machine cannot make one. */
+  readonly seenBy?: readonly string[]
 }
 
 /** How one member's backup stands. A field is null where that is not known, as for a daemon of release 1. */
@@ -75,6 +77,8 @@ export interface Status {
   readonly name: string
   readonly peerId: string
   readonly addresses: readonly string[]
+  /** Where neighbours that are online have dialled this machine. */
+  readonly reachedAt?: readonly string[]
   readonly safe: boolean
   /** Why not, worst first. Empty when safe. */
   readonly problems: readonly Concern[]
@@ -151,7 +155,11 @@ export interface Calls {
   /** Reads config.yaml again, and names the changed keys that take effect only after a restart. */
   reload(request: None, work: Work): Promise<{ needsRestart: string[] }>
   invite(request: { validForMs?: number }, work: Work): Promise<{ code: string; expires: string }>
-  join(request: { code: string }, work: Work): Promise<{ inviter: string; members: string[] }>
+  /** `peers` are multiaddrs at which to look for the inviter, besides the code's and the configured ones. */
+  join(
+    request: { code: string; peers?: string[] },
+    work: Work,
+  ): Promise<{ inviter: string; members: string[] }>
   /** Unless `now` is set, the copies that only that machine has are moved first. */
   remove(
     request: { name: string; now?: boolean },

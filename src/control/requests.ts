@@ -1,6 +1,7 @@
 import { isAbsolute } from 'node:path'
 import { z } from 'zod'
 import { KithError } from '../base/errors.js'
+import { MAX_GIVEN_PEERS } from '../config/addresses.js'
 import type { Calls, Listings } from './api.js'
 import { CONTROL_VERSION } from './wire.js'
 
@@ -15,7 +16,7 @@ const REQUESTS: { [Name in keyof Handlers]: z.ZodType<Parameters<Handlers[Name]>
   status: none,
   reload: none,
   invite: z.strictObject({ validForMs: z.int().positive().optional() }),
-  join: z.strictObject({ code: text }),
+  join: z.strictObject({ code: text, peers: z.array(z.string().max(400)).max(MAX_GIVEN_PEERS).optional() }),
   remove: z.strictObject({ name: text, now: flag }),
   leave: z.strictObject({ now: flag }),
   place: z.strictObject({

@@ -68,7 +68,7 @@ test.each([
   ['offer: 1,5 TB\n', /line 1: offer must be a size/],
   ['deleteAfter: 14\n', /line 1: deleteAfter must be a duration/],
   ['schedule: 61 * * * *\n', /line 1: schedule must be/],
-  ['peers:\n  - 10.0.0.1:4747\n', /line 2: each of peers must be an address/],
+  ['peers:\n  - 10.0.0.300:4747\n', /line 2: each of peers must be an address/],
   ['paths: [Documents]\n', /line 1: .*starts with \/ or ~\//],
   ['exclude:\n  - cache\n  - *.tmp\n', /line 3: .*needs quotes/],
   ['exclude:\n  - !keep.tmp\n', /line 2: .*needs quotes/],

@@ -1,11 +1,6 @@
+import { once } from 'node:events'
 import { expect, test } from 'vitest'
-import { formCircle, PATIENTLY, testLan } from './setting.js'
-
-/** Each finding's message, by its code. */
-async function findingsOf(machine) {
-  const { findings } = await machine.kith(['doctor'], [0, 1])
-  return Object.fromEntries(findings.map(({ code, message }) => [code, message]))
-}
+import { findingsOf, formCircle, PATIENTLY, testLan } from './setting.js'
 
 test.each([
   ['no-multicast-route', { defaultRoute: 'none' }],
@@ -43,4 +38,18 @@ test('doctor tells apart the reasons why a member is not reached', async () => {
   desk.host.ip('link set tun0 down')
   desk.host.ip('link set eth0 down')
   expect(Object.keys(await findingsOf(desk))).toEqual(expect.arrayContaining(['no-lan', 'no-route']))
+})
+
+test('doctor finds UDP 5353 taken, and a name that does not resolve', async () => {
+  const desk = testLan()('desk', { defaultRoute: 'none' })
+  await desk.kith(['init'])
+  await desk.kith(['config', 'set', 'peers', 'nas.invalid'])
+  const keep = "require('node:dgram').createSocket('udp4').bind(5353, () => console.log('bound'))"
+  await once(desk.host.spawn([process.execPath, '-e', keep]).stdout, 'data')
+  const findings = await findingsOf(desk)
+  expect(findings['mdns-port-taken']).toContain('5353')
+  expect(findings['peer-unresolved']).toContain('nas.invalid:4747')
+
+  await desk.host.powerOff()
+  expect(await findingsOf(desk)).not.toHaveProperty('mdns-port-taken')
 })

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto'
-import { mkdirSync, writeFileSync } from 'node:fs'
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, onTestFinished } from 'vitest'
 import { LanMachine } from '../support/lan-machine.js'
@@ -37,4 +37,19 @@ export function writeDocument({ host }: LanMachine) {
   mkdirSync(folder)
   writeFileSync(document.path, document.content)
   return document
+}
+
+/** The message of each of doctor's findings, by its code. */
+export async function findingsOf(machine: LanMachine) {
+  const { findings } = await machine.kith(['doctor'], [0, 1])
+  return Object.fromEntries(findings.map(({ code, message }) => [code, message]))
+}
+
+/** Recovers a lost machine on this one, and gives the bytes of one file of its latest snapshot. */
+export async function recoverFile(heir: LanMachine, recoveryKey: string, path: string, ...options: string[]) {
+  writeFileSync(join(heir.host.folder, 'key.txt'), recoveryKey)
+  await heir.kith(['recover', '--key-file', 'key.txt', ...options])
+  await heir.start()
+  await heir.kith(['restore', 'latest', '--target', 'back'])
+  return readFileSync(join(heir.host.folder, 'back', path))
 }

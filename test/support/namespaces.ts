@@ -45,11 +45,26 @@ export class Host {
     if (defaultRoute) this.ip('route add default dev eth0')
   }
 
+  /** Leaves `eth0` with these addresses alone, and no default route. They are usable at once. */
+  setAddresses(...addresses: string[]): void {
+    this.ip('address flush dev eth0')
+    for (const address of addresses)
+      this.ip(`address add ${address} dev eth0${address.includes(':') ? ' nodad' : ''}`)
+    this.address = addresses[0].split('/')[0]
+  }
+
+  sysctl(setting: string): void {
+    ip('netns', 'exec', this.namespace, 'sysctl', '-qw', setting)
+  }
+
+  nft(input: string): void {
+    execFileSync('ip', ['netns', 'exec', this.namespace, 'nft', '-f', '-'], { input })
+  }
+
   /** Replaces the nftables rules for incoming packets, such as `tcp dport 4747 drop`. */
   firewall(...rules: string[]): void {
     const chain = ['type filter hook input priority 0', ...rules].join('\n')
-    const input = `flush ruleset\ntable inet test {\nchain input {\n${chain}\n}\n}\n`
-    execFileSync('ip', ['netns', 'exec', this.namespace, 'nft', '-f', '-'], { input })
+    this.nft(`flush ruleset\ntable inet test {\nchain input {\n${chain}\n}\n}\n`)
   }
 
   /** Each wrapper replaces itself with the next, so the child is the command. It dies with this process. */
@@ -117,10 +132,15 @@ export class Lan {
     if (vpn.length > 0) this.#plug(host, vpnName, `nowhere${number}`)
     for (const address of vpn) host.ip(`address add ${address}/32 dev ${vpnName}`)
     this.#plug(host, 'eth0', host.port)
-    ip('-n', this.switch, 'link', 'set', host.port, 'master', 'br0')
+    this.attach(host.port)
     host.setAddress(number, false)
     if (defaultRoute !== 'none') host.ip(`route add default dev ${defaultRoute === 'vpn' ? vpnName : 'eth0'}`)
     return host
+  }
+
+  /** Puts an interface that is in the switch's namespace on the bridge. */
+  attach(port: string): void {
+    ip('-n', this.switch, 'link', 'set', port, 'master', 'br0', 'up')
   }
 
   async close(): Promise<void> {

@@ -1,5 +1,5 @@
 import type { Replaced } from '../../node/setup/recover.js'
-import { repeated } from '../arguments.js'
+import { repeated, typedPeers } from '../arguments.js'
 import type { CommandSpec } from '../command.js'
 import { printLines } from '../output.js'
 import { agrees } from '../question.js'
@@ -22,12 +22,12 @@ export const command: CommandSpec<SetupOptions & { keyFile?: string; peer?: stri
   summary: "take over a lost machine's name, circle and backups",
   details:
     'Run it in place of `kith init`. The circle refuses the lost machine from then on. On a terminal, it asks before it replaces one that is online.',
-  examples: ['kith recover', 'kith recover --key-file key.txt --peer /ip4/192.168.1.20/tcp/4747'],
+  examples: ['kith recover', 'kith recover --key-file key.txt --peer nas.local'],
   declare(command) {
     command
       .option('--key-file <file>', KEY_FILE_HELP)
       .option(
-        '--peer <multiaddr>',
+        '--peer <address>',
         'any member of the circle, if multicast finds none; may be repeated',
         repeated,
       )
@@ -39,7 +39,8 @@ export const command: CommandSpec<SetupOptions & { keyFile?: string; peer?: stri
     const initial = initialSettings(options, {})
     // What can be refused without the key is refused before anyone types it.
     refuseIfSetUp(home)
-    const { peers } = await previewConfig(home, { ...initial, peers: options.peer })
+    await previewConfig(home, initial)
+    const peers = await typedPeers(options.peer)
     const recoveryKey = await readRecoveryKey(options.keyFile, json)
     const { recoverHome } = await import('../../node/setup/recover.js')
     const isAsking = process.stdin.isTTY === true && !json
@@ -52,7 +53,7 @@ export const command: CommandSpec<SetupOptions & { keyFile?: string; peer?: stri
       },
       onReplacing: ({ name }: Replaced) => say(`Recovering ${name}.`),
     }
-    const request = { recoveryKey, peers: [...peers], initial, ...(isAsking ? dialogue : {}) }
+    const request = { recoveryKey, peers, initial, ...(isAsking ? dialogue : {}) }
     const recovered = await recoverHome(home, request, work())
     return {
       json: recovered,

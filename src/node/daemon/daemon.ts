@@ -13,7 +13,6 @@ import { BlobExchange } from '../blobs/exchange.js'
 import { LaneGate } from '../lane/handshake.js'
 import { every } from '../loop/every.js'
 import { openMember } from '../member/open-member.js'
-import { ownAddresses } from '../network/dial.js'
 import { joiningCalls } from '../network/joining.js'
 import { openNetwork } from '../network/network.js'
 import type { Peers } from '../network/peers.js'
@@ -93,15 +92,18 @@ async function serve(
   if (setting.configFile().isEmpty) log.warn({}, 'config.yaml is empty, so no path is backed up')
   const gate = new LaneGate()
   const network = await openNetwork({ ...setting, onTls: gate.accept })
-  const { host, circle, links } = network
+  const { circle, links } = network
   const blobs = new BlobExchange({ network, gate, config, clock, log })
   const peers: Peers = {
     circle,
     links,
     holder: (id) => blobs.holder(id),
-    dialMissing: async (...patience) => network.dialer?.hurry(...patience),
+    dialMissing: network.dialMissing,
+    awaitCallers: network.awaitCallers,
+    witnessesOf: network.witnessesOf,
     transport: () => ({
-      addresses: ownAddresses(host),
+      addresses: network.addresses(),
+      reachedAt: network.reachedAt(),
       sentBytes: blobs.meters.upload.totalBytes,
       receivedBytes: blobs.meters.download.totalBytes,
     }),
@@ -116,7 +118,7 @@ async function serve(
   let page: Promise<Page> | undefined
   const calls: Calls & Listings = {
     ...member.calls,
-    ...joiningCalls(identity, network, attendance),
+    ...joiningCalls(identity, network, attendance, config),
     async reload(request, work) {
       const result = await member.calls.reload(request, work)
       log.level = config().logLevel

@@ -1,14 +1,16 @@
+import { type Endpoint, isLoopback, kindOfHost, spell } from '../../base/endpoint.js'
 import type { Config } from '../../config/config.js'
-import { localAddresses } from '../network/interfaces.js'
+import { linkZones, localAddresses } from '../network/interfaces.js'
+import { socketsFor, whyNotListen } from '../network/listening.js'
 import { type Finding, ok, orElse, problem, warning } from './finding.js'
-import { type Endpoint, endpointOf, isLoopback, routeTo, spell, whyNotListen } from './probe.js'
+import { isUdpPortTaken, routeTo } from './probe.js'
 
 const MDNS: Endpoint = { host: '224.0.0.251', port: 5353 }
-const LISTEN_EVERYWHERE = '`kith config set listen /ip4/0.0.0.0/tcp/4747`, and restart the daemon'
+const LISTEN_EVERYWHERE = '`kith config set listen 4747`, and restart the daemon'
 
 /** Can other machines reach this one? */
 export async function checkListening({ listen }: Config, daemonRuns: boolean): Promise<Finding[]> {
-  const endpoints = listen.flatMap((address) => endpointOf(address) ?? [])
+  const endpoints = await socketsFor(listen)
   const refusals = await Promise.all(endpoints.map((endpoint) => checkEndpoint(endpoint, daemonRuns)))
   const hidden =
     endpoints.every(isLoopback) &&
@@ -42,7 +44,17 @@ async function checkEndpoint(endpoint: Endpoint, daemonRuns: boolean): Promise<F
 export async function checkMulticast({ mdns }: Config): Promise<Finding> {
   if (!mdns)
     return ok('mdns-off', 'mDNS is off: neighbours are found by `peers` and by their last addresses.')
-  const lan = localAddresses().find(({ kind }) => kind === 'lan')
+  const lans = localAddresses().filter(({ kind }) => kind === 'lan')
+  const lan = lans.find(({ address }) => kindOfHost(address) === 'ip4')
+  const zones = linkZones()
+  if (await isUdpPortTaken(MDNS.port, !lan && zones.length > 0 ? 'udp6' : 'udp4')) {
+    const show = process.platform === 'linux' ? 'ss -ulpn sport = :5353' : 'lsof -i UDP:5353'
+    return warning(
+      'mdns-port-taken',
+      `Another program keeps UDP port 5353 to itself, so mDNS cannot use it. As root, \`${show}\` names it. Stop it or have it share the port, or set \`peers\`. With Avahi, set disallow-other-stacks=no.`,
+    )
+  }
+  if (!lan && zones.length > 0) return ok('multicast', `Multicast leaves by ${zones.join(', ')}, over IPv6.`)
   const route = await routeTo(MDNS)
   if (route?.kind === 'lan') return ok('multicast', `Multicast leaves by ${route.name} (${route.address}).`)
   if (!lan)
@@ -51,7 +63,8 @@ export async function checkMulticast({ mdns }: Config): Promise<Finding> {
     process.platform === 'darwin'
       ? `route add -net 224.0.0.0/4 -interface ${lan.name}`
       : `ip route add 224.0.0.0/4 dev ${lan.name}`
-  const remedy = `so mDNS finds no one on the LAN. As root run \`${add}\` and restart the daemon, or set \`peers\`.`
+  const loss = zones.length > 0 ? 'only those on the LAN that have IPv6' : 'no one on the LAN'
+  const remedy = `so mDNS finds ${loss}. As root run \`${add}\` and restart the daemon, or set \`peers\`.`
   return route?.kind === 'vpn'
     ? warning('multicast-in-vpn', `Multicast goes into the VPN ${route.name}, ${remedy}`)
     : warning('no-multicast-route', `This machine has no route for multicast, ${remedy}`)

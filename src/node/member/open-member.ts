@@ -106,7 +106,7 @@ export async function openMember(
     custody,
     verdicts,
     activity,
-    backups: new BackupRunner({ ...setting, owner, state, catchUp }),
+    backups: new BackupRunner({ ...setting, peers, owner, state, catchUp }),
     handOver: new HandOver({ ...setting, peers, owner, activity, nudge }),
     counters: { movedBytes: 0 },
     state,

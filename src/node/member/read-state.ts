@@ -18,6 +18,10 @@ export function readState(sources: Sources, setbacks: State['setbacks']): State 
   const { name, keep } = config()
   const known = circle.nameOf(circle.self)
   const wards = custody.states(neighbourhood.neighbours().map(({ id }) => id))
+  function seenBy(id: string): string[] | undefined {
+    const witnesses = peers.witnessesOf?.(id) ?? []
+    return witnesses.length > 0 ? witnesses.map((each) => circle.nameOf(each)).sort() : undefined
+  }
   return {
     nowMs: clock.nowMs(),
     self: circle.self,
@@ -30,12 +34,14 @@ export function readState(sources: Sources, setbacks: State['setbacks']): State 
       presence: neighbour.state,
       awayMs: attendance.note(neighbour.id).awayMs,
       unseenMs: attendance.note(neighbour.id).unseenMs,
+      seenBy: seenBy(neighbour.id),
       isPlanned: shares.has(neighbour.id),
       report: holder.reports.of(neighbour.id),
       epoch: holder.reports.epochOf(neighbour.id),
       verdict: verdicts.of(neighbour.id),
       lastBackupMs: holder.archive.head(neighbour.id)?.lastBackupMs,
-      ward: wards.find((ward) => ward.owner === neighbour.id),
+      // An owner that is running looks after its own backup, of which this machine would see only a part.
+      ward: seenBy(neighbour.id) ? undefined : wards.find((ward) => ward.owner === neighbour.id),
       ahead: neighbour.state === 'online' ? [] : custody.news.ahead(neighbour.id),
     })),
     refusals: circle.others().flatMap((id) => {

@@ -12,7 +12,7 @@ export function statusOf(parts: MemberParts): Status {
   const { circle } = peers
   const state = parts.state()
   const { name, config, health, store, neighbours, nowMs } = state
-  const { addresses = [], sentBytes = 0, receivedBytes = 0 } = peers.transport?.() ?? {}
+  const { addresses = [], reachedAt, sentBytes = 0, receivedBytes = 0 } = peers.transport?.() ?? {}
   const problems = problemsOf(state)
   const next = nextBackup(state)
   const peerId = peerIdOf(identity.device.id)
@@ -35,6 +35,7 @@ export function statusOf(parts: MemberParts): Status {
       holds: named(report?.holds ?? []),
       clockSkewMs,
       addresses: owner.attendance.addressesOf(id),
+      seenBy: neighbour.seenBy,
     }
   }
   const counts = (id: string): boolean =>
@@ -43,6 +44,7 @@ export function statusOf(parts: MemberParts): Status {
     name,
     peerId,
     addresses: addresses.map((address) => `${address}/p2p/${peerId}`),
+    reachedAt,
     safe: problems.length === 0,
     problems,
     notices: noticesOf(state),

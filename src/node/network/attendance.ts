@@ -6,7 +6,7 @@ import { wantedNeighbours } from '../../protocol/policy/neighbourhood.js'
 import { RecordFile } from '../../storage/record-file.js'
 import type { Circle } from '../circle/circle.js'
 import { addressesSchema, idSchema } from '../circle/records.js'
-import { dialable } from './dial.js'
+import { dialable } from './addresses.js'
 import type { PeerLinks } from './peers.js'
 
 const MAX_HINTS = 8
@@ -43,6 +43,12 @@ export interface AttendanceParts {
 /** Leaves an address for the first daemon that starts in this state folder. */
 export function seedAttendance(home: string, id: string, address: string): Promise<void> {
   return attendanceFile(home).write({ members: { [id]: { awayMs: 0, hints: dialable([address]) } } })
+}
+
+/** Where each member was last reached or heard of, for when no daemon runs. */
+export async function storedHints(home: string): Promise<Map<string, string[]>> {
+  const members = (await attendanceFile(home).readIfSound())?.members ?? {}
+  return new Map(Object.entries(members).map(([id, { hints }]) => [id, hints]))
 }
 
 function attendanceFile(home: string): RecordFile<z.infer<typeof fileSchema>> {

@@ -1,66 +1,89 @@
 import { setMaxListeners } from 'node:events'
 import { setTimeout as delay } from 'node:timers/promises'
 import type { Connection } from '@libp2p/interface'
-import { multiaddr } from '@multiformats/multiaddr'
+import { type Multiaddr, multiaddr } from '@multiformats/multiaddr'
 import type { Libp2p } from 'libp2p'
-import { KithError } from '../../base/errors.js'
-import { MAX_ADDRESSES } from '../circle/records.js'
+import { addressOf, type Endpoint, endpointOf, isLoopback, spell } from '../../base/endpoint.js'
+import { codeOf, KithError, messageOf } from '../../base/errors.js'
+import { endpointsFor } from './addresses.js'
 import { hangUp } from './host.js'
-import { localAddresses } from './interfaces.js'
 import { deviceOf } from './peer-id.js'
 
 const DIAL_TIMEOUT_MS = 6000
 /** Each address gets this head start on the next, so that one that swallows packets (a VPN's) delays little. */
 const STAGGER_MS = 150
-const TCP_ADDRESS = /^(\/(?:ip4|ip6|dns|dns4|dns6)\/[^/]+\/tcp\/\d+)(?:\/p2p\/\w+)?$/
+const ANOTHER_MACHINE = 'another machine answers'
+const CAUSES: readonly [RegExp, string][] = [
+  [/ENOTFOUND|EAI_/, 'the name does not resolve'],
+  [/ECONNREFUSED/, 'the port is closed'],
+  [/ENETUNREACH|EADDRNOTAVAIL|EINVAL/, 'no route'],
+  [/dial self/i, 'that is this machine'],
+  [/ECONNRESET|EncryptionFailed|UnexpectedEOF|InvalidMessage|InvalidData/, 'what answers is not kith'],
+  [new RegExp(ANOTHER_MACHINE), ANOTHER_MACHINE],
+]
 
-/** The TCP addresses among these, without peer ids or repeats. Loopback comes last: it is seldom the way. */
-export function dialable(addresses: Iterable<string>): string[] {
-  const plain = new Set([...addresses].flatMap((address) => TCP_ADDRESS.exec(address)?.[1] ?? []))
-  const isLoopback = (address: string): number => Number(/^\/ip4\/127\.|^\/ip6\/::1\//.test(address))
-  return [...plain].sort((a, b) => isLoopback(a) - isLoopback(b)).slice(0, MAX_ADDRESSES)
-}
-
-/** The LAN's come first, since an invitation and a profile have room for only so many. */
-export function ownAddresses(host: Libp2p): string[] {
-  const order = localAddresses().map(({ address }) => address)
-  const rank = (address: string): number => order.indexOf(address.split('/')[2])
-  const addresses = host.getMultiaddrs().map(String)
-  return dialable(addresses.sort((a, b) => rank(a) - rank(b)))
-}
-
-/** The first connection that reaches `device`, or any device when none is named. */
+/**
+ * The first connection that reaches `device`, or any device when none is named. `onOther` is offered each connection
+ * to another device, which is closed unless a stream is opened on it at once.
+ */
 export async function dial(
   host: Libp2p,
   addresses: Iterable<string>,
   device: string | undefined,
   signal: AbortSignal,
+  onOther?: (connection: Connection) => void,
 ): Promise<Connection> {
   signal.throwIfAborted()
-  const candidates = dialable(addresses)
+  const candidates = endpointsFor(addresses)
   const over = new AbortController()
   setMaxListeners(0, over.signal)
   const end = (): void => over.abort()
   const timer = setTimeout(end, DIAL_TIMEOUT_MS + candidates.length * STAGGER_MS)
   signal.addEventListener('abort', end)
-  const attempt = async (address: string, index: number): Promise<Connection> => {
+  const attempt = async (endpoint: Endpoint, index: number): Promise<Connection> => {
     if (index > 0) await delay(index * STAGGER_MS, undefined, { signal: over.signal })
-    const connection = await host.dial(multiaddr(address), { signal: over.signal, force: true })
-    if (over.signal.aborted || (device && deviceOf(connection.remotePeer) !== device)) {
+    const connection = await host.dial(forTransport(endpoint), { signal: over.signal, force: true })
+    const isOther = device !== undefined && deviceOf(connection.remotePeer) !== device
+    if (isOther) onOther?.(connection)
+    if (over.signal.aborted || isOther) {
       // libp2p gives two dials of one address the same connection, and the other dial may want it.
       setTimeout(() => connection.streams.length === 0 && hangUp(connection), 1000).unref()
-      throw new Error('another machine answered')
+      throw new Error(ANOTHER_MACHINE)
     }
     end()
     return connection
   }
   try {
     return await Promise.any(candidates.map(attempt))
-  } catch {
+  } catch (error) {
     signal.throwIfAborted()
-    throw new KithError('unreachable', `No answer from ${candidates.join(', ') || 'any known address'}.`)
+    throw new KithError('unreachable', explain(candidates, (error as AggregateError).errors))
   } finally {
     clearTimeout(timer)
     signal.removeEventListener('abort', end)
   }
+}
+
+/** Where a connection that this machine dialled leads. */
+export function dialledAddress(connection: Connection): string {
+  const address = connection.remoteAddr.toString()
+  const endpoint = endpointOf(address)
+  return endpoint ? addressOf(endpoint) : address
+}
+
+/** The TCP transport drops the zone of an IPv6 address, but hands a name to the system as it is. */
+function forTransport({ host, port }: Endpoint): Multiaddr {
+  return multiaddr(host.includes('%') ? `/dns6/${host}/tcp/${port}` : addressOf({ host, port }))
+}
+
+function explain(candidates: readonly Endpoint[], errors: readonly unknown[]): string {
+  // Another machine's loopback address leads back here, which tells nothing.
+  const isTelling = (endpoint: Endpoint): boolean => !isLoopback(endpoint) || candidates.every(isLoopback)
+  const failures = candidates.flatMap((endpoint, index) => {
+    const error = errors[index]
+    const text = `${(error as Error).name} ${codeOf(error)} ${messageOf(error)}`
+    const cause = CAUSES.find(([pattern]) => pattern.test(text))?.[1]
+    return isTelling(endpoint) ? spell(endpoint) + (cause ? ` (${cause})` : '') : []
+  })
+  return `No answer from ${failures.join(', ') || 'any known address'}.`
 }

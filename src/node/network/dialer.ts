@@ -6,21 +6,25 @@ import type { Clock } from '../../base/clock.js'
 import { messageOf } from '../../base/errors.js'
 import type { Log } from '../../base/log.js'
 import type { Circle } from '../circle/circle.js'
+import { dialable } from './addresses.js'
 import type { Attendance } from './attendance.js'
-import { dial, dialable } from './dial.js'
+import { dial, dialledAddress } from './dial.js'
 import { hangUp } from './host.js'
 import type { Links } from './links.js'
+import type { Sighting } from './mdns-records.js'
 import { deviceOf } from './peer-id.js'
 
 const FIRST_RETRY_MS = 500
 const LAST_RETRY_MS = 30_000
+/** Two neighbours of a member that falls silent may notice it a heartbeat apart. */
+const NOTICE_MS = 6000
 
 export interface DialerParts {
   readonly host: Libp2p
   readonly circle: Circle
   readonly links: Links
   readonly attendance: Attendance
-  /** The configured addresses. Which member is behind each shows only when it answers. */
+  /** Addresses at which any member may be. Which one is behind each shows only when it answers. */
   readonly peers: () => readonly string[]
   readonly clock: Clock
   readonly log: Log
@@ -30,6 +34,8 @@ export interface DialerParts {
 interface Target {
   readonly retry: Backoff
   tried?: boolean
+  /** When its link closed, on the steady clock. */
+  downMs?: number
   dialling?: Promise<void>
 }
 
@@ -39,10 +45,15 @@ export class Dialer {
   /** By member id, or by configured address. */
   readonly #targets = new Map<string, Target>()
   readonly #behind = new Map<string, string>()
+  /** By member, the run of its daemon that mDNS last showed. */
+  readonly #instances = new Map<string, string>()
 
   constructor(parts: DialerParts) {
     this.#parts = parts
-    parts.links.on('down', ({ id }) => this.#targets.delete(id))
+    parts.links.on('down', ({ id }) => {
+      this.#targets.delete(id)
+      this.#target(id).downMs = parts.clock.steadyMs()
+    })
   }
 
   /** Dials those who are due, and closes the links that this machine dialled and no longer needs. */
@@ -71,10 +82,38 @@ export class Dialer {
   }
 
   /** A device has been heard of at these addresses. Anyone can claim so, and a wrong claim costs one dial. */
-  found(device: string, addresses: readonly string[]): void {
+  found({ device, instance, addresses }: Sighting): void {
     const { circle, links, attendance } = this.#parts
     const id = circle.memberWith(device)
-    if (id && !links.get(id) && attendance.hint(id, addresses)) this.#target(id).retry.reset()
+    if (!id) return
+    const isBack = this.#instances.get(id) !== instance
+    this.#instances.set(id, instance)
+    if (!links.get(id) && (attendance.hint(id, addresses) || isBack)) this.#dialAnew(id)
+  }
+
+  /** A neighbour has linked to this member, perhaps at an address that this machine does not know. */
+  appeared(id: string, address: string | undefined): void {
+    const { links, attendance } = this.#parts
+    if (links.get(id) || !attendance.wanted().has(id)) return
+    if (address) attendance.hint(id, [address])
+    this.#dialAnew(id)
+  }
+
+  /** What failed before this machine moved or slept may work now. */
+  startOver(): void {
+    for (const key of this.#missing()) this.#dialAnew(key)
+  }
+
+  /** Whether this member has no link though it was dialled, and has not only just gone. */
+  hasFailed(id: string): boolean {
+    const { links, clock } = this.#parts
+    const { tried = false, downMs = -Infinity } = this.#targets.get(id) ?? {}
+    return tried && !links.get(id) && clock.steadyMs() - downMs > NOTICE_MS
+  }
+
+  /** At the next tick, or soon after a dial that is under way. */
+  #dialAnew(key: string): void {
+    this.#target(key).retry.reset()
   }
 
   #missing(): string[] {
@@ -107,7 +146,19 @@ export class Dialer {
 
   async #dialMember(id: string): Promise<void> {
     const { host, circle, attendance, signal } = this.#parts
-    await this.#link(id, await dial(host, attendance.addressesOf(id), circle.deviceOf(id), signal))
+    const addresses = attendance.addressesOf(id)
+    const connection = await dial(host, addresses, circle.deviceOf(id), signal, (other) => this.#meet(other))
+    await this.#link(id, connection)
+  }
+
+  /** A router may give one member's address to another, and then this is the only way in which they find each other. */
+  #meet(connection: Connection): void {
+    const { circle, links, log } = this.#parts
+    const id = circle.memberWith(deviceOf(connection.remotePeer))
+    if (!id || links.get(id)) return
+    this.#link(id, connection).catch((error) =>
+      log.debug({ target: id, error: messageOf(error) }, 'dial failed'),
+    )
   }
 
   async #dialAddress(address: string): Promise<void> {
@@ -120,7 +171,7 @@ export class Dialer {
   }
 
   async #link(id: string, connection: Connection): Promise<void> {
-    this.#parts.attendance.hint(id, [connection.remoteAddr.toString()])
+    this.#parts.attendance.hint(id, [dialledAddress(connection)])
     await this.#parts.links.greet(id, connection)
   }
 }

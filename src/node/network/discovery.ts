@@ -1,53 +1,128 @@
 import './polyfill.js'
+import { randomBytes } from 'node:crypto'
+import { createSocket } from 'node:dgram'
 import { EventEmitter } from 'node:events'
-import type { PeerDiscovery, Startable } from '@libp2p/interface'
-import { type MulticastDNSComponents, mdns } from '@libp2p/mdns'
-import { deviceOf } from './peer-id.js'
+import type { PeerId, Startable } from '@libp2p/interface'
+import multicastDns, { type MulticastDNS } from 'multicast-dns'
+import { linkZones } from './interfaces.js'
+import { answersFor, isQuestion, QUESTION, readAnswers, type Sighting } from './mdns-records.js'
 
-const SERVICE_TAG = '_kith._udp.local'
 const QUERY_INTERVAL_MS = 10_000
+/** However many ask, one answer goes to the whole group in this time. */
+const ANSWER_GAP_MS = 500
+const IPV4 = ''
+
+export interface DiscoveryParts {
+  /** How many the circle has. */
+  readonly members: () => number
+  /** What to answer with. With none, this machine only asks. */
+  readonly addresses: () => readonly string[]
+}
+
+interface DiscoveryEvents {
+  found: [sighting: Sighting]
+  /** The UDP port cannot be had. It is tried again at each `refresh`. */
+  deaf: [error: Error]
+}
 
 /**
- * Multicast DNS. libp2p's own discovery event fires once a peer, so this listens to the answers themselves, and
- * emits `found` for each: a member may be back at another address.
+ * Multicast DNS: over IPv4 by the routing table, and over IPv6 on each link of the LAN. It emits `found` for every
+ * answer, since a member may be back at another address.
  */
-export class Discovery extends EventEmitter<{ found: [device: string, addresses: string[]] }> {
-  readonly #members: () => number
-  #components: MulticastDNSComponents | undefined
-  #running: (PeerDiscovery & Startable) | undefined
+export class Discovery extends EventEmitter<DiscoveryEvents> {
+  readonly #parts: DiscoveryParts
+  /** By IPv6 zone, and one for IPv4. */
+  readonly #sockets = new Map<string, MulticastDNS>()
+  #peerId = ''
+  #instance = ''
+  #asking: NodeJS.Timeout | undefined
 
-  constructor(members: () => number) {
+  constructor(parts: DiscoveryParts) {
     super()
-    this.#members = members
+    this.#parts = parts
   }
 
   /** For `createLibp2p`, which starts and stops it. */
-  readonly service = (components: MulticastDNSComponents): Startable => {
-    this.#components = components
+  readonly service = ({ peerId }: { peerId: PeerId }): Startable => {
+    this.#peerId = peerId.toString()
     return { start: () => {}, afterStart: () => this.#start(), stop: () => this.#stop() }
   }
 
-  /** Joins the multicast group again and asks at once, as is needed when this machine's addresses change. */
-  async restart(): Promise<void> {
-    if (!this.#running) return
-    await this.#stop()
-    await this.#start()
+  /** Joins the multicast groups again and asks at once, as is needed when this machine has moved or slept. */
+  restart(): void {
+    if (!this.#asking) return
+    this.#stop()
+    this.#start()
   }
 
-  async #start(): Promise<void> {
+  /** Follows the interfaces as they come and go, and opens again what could not be opened. */
+  refresh(): void {
+    if (!this.#asking) return
+    const zones = [IPV4, ...linkZones()]
+    for (const zone of this.#sockets.keys()) if (!zones.includes(zone)) this.#close(zone)
+    for (const zone of zones) if (!this.#sockets.has(zone)) this.#open(zone)
+  }
+
+  #start(): void {
+    this.#instance = randomBytes(8).toString('hex')
     // Every member answers every query, so the interval grows with the square of their number.
-    const interval = QUERY_INTERVAL_MS * Math.max(1, (this.#members() / 6) ** 2)
-    const create = mdns({ serviceTag: SERVICE_TAG, interval })
-    this.#running = create(this.#components as MulticastDNSComponents) as PeerDiscovery & Startable
-    this.#running.addEventListener('peer', ({ detail }) => {
-      this.emit('found', deviceOf(detail.id), detail.multiaddrs.map(String))
-    })
-    await this.#running.start()
+    const intervalMs = QUERY_INTERVAL_MS * Math.max(1, (this.#parts.members() / 6) ** 2)
+    this.#asking = setInterval(() => {
+      for (const socket of this.#sockets.values()) socket.query([QUESTION])
+    }, intervalMs)
+    this.refresh()
   }
 
-  async #stop(): Promise<void> {
-    const running = this.#running
-    this.#running = undefined
-    await running?.stop()
+  #stop(): void {
+    clearInterval(this.#asking)
+    this.#asking = undefined
+    for (const zone of this.#sockets.keys()) this.#close(zone)
+  }
+
+  #open(zone: string): void {
+    const socket = zone === IPV4 ? multicastDns() : overIPv6(zone)
+    this.#sockets.set(zone, socket)
+    socket.on('error', (error) => {
+      if (this.#sockets.get(zone) !== socket) return
+      this.#close(zone)
+      this.emit('deaf', error)
+    })
+    socket.on('response', ({ answers, additionals }, { address }) => {
+      const sighting = readAnswers([...(answers ?? []), ...(additionals ?? [])], address)
+      if (sighting && sighting.instance !== this.#instance) this.emit('found', sighting)
+    })
+    const answer = throttled(() => {
+      const addresses = this.#parts.addresses()
+      if (addresses.length > 0) socket.respond(answersFor(this.#instance, this.#peerId, addresses))
+    })
+    socket.on('query', ({ questions }) => questions?.some(isQuestion) && answer())
+    // A machine hears its own question, so this also tells the others that it is there.
+    socket.query([QUESTION])
+  }
+
+  #close(zone: string): void {
+    this.#sockets.get(zone)?.destroy()
+    this.#sockets.delete(zone)
+  }
+}
+
+function overIPv6(zone: string): MulticastDNS {
+  const socket = createSocket({ type: 'udp6', reuseAddr: true, ipv6Only: true })
+  return multicastDns({ socket, type: 'udp6', ip: 'ff02::fb', interface: `::%${zone}`, bind: '::' })
+}
+
+/** A call that comes too soon is put off, and not dropped: it may be the first question of a machine that has started. */
+function throttled(act: () => void): () => void {
+  let lastMs = -Infinity
+  let isWaiting = false
+  return () => {
+    if (isWaiting) return
+    isWaiting = true
+    const run = (): void => {
+      isWaiting = false
+      lastMs = performance.now()
+      act()
+    }
+    setTimeout(run, Math.max(0, lastMs + ANSWER_GAP_MS - performance.now())).unref()
   }
 }

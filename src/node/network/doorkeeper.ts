@@ -1,6 +1,7 @@
 import type { Connection, Stream } from '@libp2p/interface'
 import type { Libp2p } from 'libp2p'
 import type { Clock } from '../../base/clock.js'
+import { endpointOf } from '../../base/endpoint.js'
 import { messageOf } from '../../base/errors.js'
 import type { Log } from '../../base/log.js'
 import { Channel } from './channel.js'
@@ -48,7 +49,7 @@ export class Doorkeeper {
 
   async #receive(stream: Stream, connection: Connection, visit: Visit): Promise<void> {
     const isStranger = !this.#parts.isMember(deviceOf(connection.remotePeer))
-    const address = connection.remoteAddr.toString().split('/')[2]
+    const address = endpointOf(connection.remoteAddr.toString())?.host ?? ''
     const channel = new Channel(stream)
     if (isStranger && this.#isSwamped(address)) return channel.closeWith({ refused: 'busy' }, 200)
     this.#strangers += Number(isStranger)

@@ -1,29 +1,33 @@
 import { KithError, messageOf } from '../../base/errors.js'
+import type { Config } from '../../config/config.js'
 import type { Calls } from '../../control/api.js'
 import type { Identity } from '../circle/identity.js'
 import { readCode, writeCode } from '../circle/invitations.js'
 import type { Attendance } from './attendance.js'
-import { dial, ownAddresses } from './dial.js'
+import { dial, dialledAddress } from './dial.js'
 import { askEntry } from './entry.js'
 import { hangUp } from './host.js'
 import type { Network } from './network.js'
 
 const LINK_PATIENCE_MS = 5000
+const NOT_REACHED =
+  "Check that the inviter's daemon is running and that no firewall closes its port. If it is at another site, forward a port to it on its router, and give that address with --peer."
 
 export function joiningCalls(
   identity: Identity,
   network: Network,
   attendance: Attendance,
+  config: () => Config,
 ): Pick<Calls, 'invite' | 'join'> {
   const { host, circle, invitations } = network
   return {
     async invite({ validForMs }) {
       const { secret, expiresMs } = await invitations.create(validForMs)
-      const code = writeCode({ device: identity.device.id, secret, addresses: ownAddresses(host) })
+      const code = writeCode({ device: identity.device.id, secret, addresses: network.addresses() })
       return { code, expires: new Date(expiresMs).toISOString() }
     },
 
-    async join({ code }, { signal }) {
+    async join({ code, peers = [] }, { signal }) {
       const { device, secret, addresses } = readCode(code)
       if (device === identity.device.id) {
         throw new KithError(
@@ -31,10 +35,10 @@ export function joiningCalls(
           'This machine made that invitation. Run `kith join` on the other one.',
         )
       }
-      const connection = await dial(host, addresses, device, signal).catch((error) => {
+      const candidates = [...peers, ...addresses, ...config().peers]
+      const connection = await dial(host, candidates, device, signal).catch((error) => {
         signal.throwIfAborted()
-        const next = "Check that the inviter's daemon is running and that no firewall closes its port."
-        throw new KithError('unreachable', `${messageOf(error)} ${next}`)
+        throw new KithError('unreachable', `${messageOf(error)} ${NOT_REACHED}`)
       })
       let inviter = ''
       try {
@@ -50,7 +54,7 @@ export function joiningCalls(
       } finally {
         hangUp(connection)
       }
-      attendance.hint(inviter, [connection.remoteAddr.toString()])
+      attendance.hint(inviter, [dialledAddress(connection)])
       await network.dialer?.hurry(LINK_PATIENCE_MS)
       return { inviter: circle.nameOf(inviter), members: circle.others().map((id) => circle.nameOf(id)) }
     },

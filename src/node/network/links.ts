@@ -17,6 +17,9 @@ import type { LinkEvents, LinkMessage, PeerLinks } from './peers.js'
 /** How long a sighting of this machine's twin is believed. A twin that is still running redials sooner. */
 const TWIN_MS = 120_000
 
+/** Over ten parts of a daemon listen for as long as it runs, which Node would take for a leak. */
+const MAX_LISTENERS = 64
+
 const helloSchema = z.object({
   member: idSchema,
   /** New at each start, to tell a second process with the same keys from a second dial by the same process. */
@@ -43,6 +46,7 @@ export class Links extends EventEmitter<LinkEvents> implements PeerLinks {
 
   constructor(circle: Circle, clock: Clock, log: Log) {
     super()
+    this.setMaxListeners(MAX_LISTENERS)
     this.#circle = circle
     this.#clock = clock
     this.#log = log

@@ -48,7 +48,7 @@ export interface Peers {
   readonly circle: Circle
   readonly links: PeerLinks
   /** For the status. */
-  transport?(): { addresses: string[]; sentBytes: number; receivedBytes: number }
+  transport?(): { addresses: string[]; reachedAt: string[]; sentBytes: number; receivedBytes: number }
   /** That member as a holder of this machine's backup, over whatever link there is at each call. */
   holder(id: string): PeerHolder
   /**
@@ -56,4 +56,11 @@ export interface Peers {
    * failed to answer yet is probably there, and is given `firstPatienceMs`.
    */
   dialMissing(patienceMs: number, firstPatienceMs?: number): Promise<void>
+  /**
+   * A member behind a firewall can only dial out. Shortly after this machine has started, woken or moved, this waits
+   * while `isMissed`, until each has had its turn. At other times it returns at once.
+   */
+  awaitCallers?(isMissed: () => boolean, signal: AbortSignal): Promise<void>
+  /** The neighbours that have a link to a member which this machine has tried and failed to reach. */
+  witnessesOf?(id: string): string[]
 }

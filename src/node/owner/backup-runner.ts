@@ -1,12 +1,14 @@
 import { type BackupResult, NoRoom, SCHEDULED_COPYING_MS } from '../../backup/vault.js'
 import { codeOf, KithError, messageOf } from '../../base/errors.js'
 import { forAtMost } from '../../base/stoppable.js'
+import { listed } from '../../base/text.js'
 import { Turns } from '../../base/turns.js'
 import { formatSize } from '../../base/units.js'
 import type { Work } from '../../base/work.js'
 import type { Calls } from '../../control/api.js'
+import type { Peers } from '../network/peers.js'
 import { mayClear } from '../policy/next-steps.js'
-import { freeBytesOf, onlineOf, type State } from '../policy/state.js'
+import { freeBytesOf, type NeighbourState, onlineOf, type State } from '../policy/state.js'
 import { runHook } from '../schedule/hook.js'
 import type { Setting } from '../setting.js'
 import { copiesProblem } from '../status/copies.js'
@@ -18,6 +20,7 @@ import type { OwnerSide } from './open-owner.js'
 const LAST_HOOK_MS = 15_000
 
 export interface RunnerParts extends Setting {
+  readonly peers: Peers
   readonly owner: OwnerSide
   readonly state: () => State
   /** Resolves when the neighbours that can be reached are linked, and the vault knows what they have. */
@@ -53,6 +56,7 @@ export class BackupRunner {
         throw new KithError('no-paths', 'Nothing is set to be backed up. Run `kith add PATH`.')
       await owner.schedule.noteBegun()
       try {
+        await this.#awaitHolders(work)
         if (onlineOf(state()).length === 0) throw lonelyError(state())
         const outcome = await this.#withHooks(order, work)
         const { problems, ...figures } = outcome
@@ -67,6 +71,20 @@ export class BackupRunner {
         throw advice ? new KithError(error.code, `${error.message} ${advice.text}`) : error
       }
     }, work.signal)
+  }
+
+  /** What only absent holders have is sent again elsewhere, which is a waste if one is about to dial this machine. */
+  async #awaitHolders({ signal, onProgress }: Work): Promise<void> {
+    const { peers, state, catchUp } = this.#parts
+    const missed = missedHolders(state())
+    if (missed.length === 0) return
+    const isMissed = (): boolean => {
+      const names = missedHolders(state()).map(({ name }) => name)
+      if (names.length > 0) onProgress?.({ phase: `waiting for ${listed(names)}`, doneBytes: 0 })
+      return names.length > 0
+    }
+    await peers.awaitCallers?.(isMissed, signal)
+    if (missed.some(({ id }) => peers.links.get(id))) await catchUp()
   }
 
   async #withHooks(order: BackupOrder, work: Work): Promise<Outcome> {
@@ -200,4 +218,14 @@ export class BackupRunner {
   #hasHolder(): boolean {
     return onlineOf(this.#parts.state()).some(({ isPlanned }) => isPlanned)
   }
+}
+
+/** Those that are away, and without whom a backup has nowhere to go, or would send again what they have. */
+function missedHolders(state: State): NeighbourState[] {
+  const { useful, sizeBytes } = state.health
+  const online = onlineOf(state)
+  const away = state.neighbours.filter(({ presence }) => presence === 'away')
+  if (online.length === 0) return away
+  const isAllAtHand = online.some(({ id }) => (useful.get(id) ?? 0) >= sizeBytes)
+  return isAllAtHand ? [] : away.filter(({ id }) => (useful.get(id) ?? 0) > 0)
 }

@@ -1,6 +1,7 @@
-import { counted } from '../../base/text.js'
+import { counted, listed } from '../../base/text.js'
 import { formatSize } from '../../base/units.js'
 import type { PlaceResult } from '../../control/api.js'
+import { FULL_MESH_MEMBERS } from '../../protocol/policy/neighbourhood.js'
 import { copiesIn } from '../../protocol/policy/standing.js'
 import type { NodeOutcome } from '../rounds/wire.js'
 
@@ -39,17 +40,24 @@ export function describeRun(
   )
   const short = outcomes
     .filter((owner) => owner.size > 0 && copiesOf(owner) < owner.replicas)
-    .map((owner) => shortfall(owner, nameOf(owner.id), rooms))
+    .map((owner) => shortfall(owner, nameOf, rooms))
   return { moves, fills: fills.sort(byName), short: short.sort(byName) }
 }
 
 /** `rooms` has what each machine could still take, and -1 for one that offers nothing. */
 function shortfall(
   owner: NodeOutcome,
-  name: string,
-  rooms: ReadonlyMap<string, number>,
+  nameOf: NameOf,
+  everyRoom: ReadonlyMap<string, number>,
 ): PlaceResult['short'][number] {
   const { size, replicas, split } = owner
+  const name = nameOf(owner.id)
+  // A run joins machines that have no link to each other, and room on those is of no use to this owner.
+  const linked = new Set(owner.linked ?? everyRoom.keys())
+  const rooms = new Map([...everyRoom].filter(([id]) => linked.has(id)))
+  const unlinked = [...everyRoom]
+    .filter(([id, room]) => id !== owner.id && !linked.has(id) && room >= (split ? 1 : size))
+    .map(([id]) => nameOf(id))
   const copies = copiesOf(owner)
   const missingBytes = (replicas - copies) * size
   const holding = new Set(owner.shares.filter(({ after }) => after > 0).map(({ id }) => id))
@@ -57,7 +65,10 @@ function shortfall(
   const lenders = [...rooms].filter(([id, room]) => id !== owner.id && room >= 0).length
   const head = `${name} gets ${copies} of ${counted(replicas, 'copy', 'copies')}`
   let cause: string
-  if (lenders === holding.size && holding.size === copies - copiesIn([owner.parked], size)) {
+  // In a larger circle, most members have no link by design.
+  if (unlinked.length > 0 && everyRoom.size <= FULL_MESH_MEMBERS) {
+    cause = `it has no link to ${listed(unlinked.sort())}, where there is room. \`kith doctor\` on ${name} says why they cannot reach each other.`
+  } else if (lenders === holding.size && holding.size === copies - copiesIn([owner.parked], size)) {
     cause = `only ${counted(lenders, 'neighbour')} online ${lenders === 1 ? 'offers' : 'offer'} space. Add a machine with \`kith invite\`.`
   } else if (split) {
     cause = `it is short of ${formatSize(missingBytes)} of room. Raise \`offer\` on a neighbour, or add a machine.`

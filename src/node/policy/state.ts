@@ -15,6 +15,8 @@ export interface NeighbourState {
   readonly awayMs: number
   /** How long this machine has been awake without seeing it, whether or not it saw others. */
   readonly unseenMs?: number
+  /** The names of the neighbours that have a link to it, when it is running and yet out of this machine's reach. */
+  readonly seenBy?: readonly string[]
   /** The plan gives it a part of this machine's backup. */
   readonly isPlanned: boolean
   /** What it last said of its store, if it has been online since this daemon started. */

@@ -208,7 +208,9 @@ export class Run {
     const shares = links
       .map(({ id, placed }, port) => ({ id, before: placed, after: after[port] }))
       .filter((share) => share.before > 0 || share.after > 0)
-    const tally: Tally = { outcomes: [{ ...machine, shares }], ...this.#cost }
+    const placedBytes = shares.reduce((sum, share) => sum + share.after, machine.parked)
+    const linked = placedBytes < machine.replicas * machine.size ? { linked: links.map(({ id }) => id) } : {}
+    const tally: Tally = { outcomes: [{ ...machine, shares, ...linked }], ...this.#cost }
     for (const [index, child] of (await this.#tree.fromChildren('tally')).entries()) {
       tally.outcomes.push(...child.outcomes)
       tally.messages += child.messages

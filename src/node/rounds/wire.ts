@@ -37,6 +37,8 @@ const outcomeSchema = z.object({
   limit: z.union([countSchema, z.literal(Infinity)]),
   fixedLoad: countSchema,
   shares: z.array(z.object({ id, before: countSchema, after: countSchema })).max(MAX_MEMBERS),
+  /** The neighbours that took part, from an owner that is left short. Release 1 neither gives it nor passes it on. */
+  linked: z.array(id).max(MAX_MEMBERS).optional(),
 })
 
 const tallySchema = z.object({

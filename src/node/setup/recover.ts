@@ -5,8 +5,8 @@ import { deriveKeys, type OwnerKeys } from '../../backup/keys.js'
 import { codeOf, KithError, messageOf } from '../../base/errors.js'
 import { signerOf } from '../../base/signing.js'
 import type { Work } from '../../base/work.js'
-import { type Changes, previewConfig } from '../../config/file.js'
-import { dial } from '../network/dial.js'
+import { type Changes, loadSettings, previewConfig } from '../../config/file.js'
+import { dial, dialledAddress } from '../network/dial.js'
 import { Discovery } from '../network/discovery.js'
 import { askEntry, recoveryRequest } from '../network/entry.js'
 import { createHost, hangUp } from '../network/host.js'
@@ -15,6 +15,7 @@ import { refuseIfSetUp } from './fresh-home.js'
 import { nameIn, setUpRecovered } from './recovered-home.js'
 
 const SEARCH_MS = 25_000
+const MAX_FAILURES_TOLD = 8
 
 export interface RecoverRequest {
   readonly recoveryKey: string
@@ -50,15 +51,17 @@ class Unconfirmed extends Error {
 }
 
 /** Finds any member, certifies a new device for this key, and sets the state folder up as the lost machine. */
-export async function recoverHome(home: string, request: RecoverRequest, work: Work): Promise<Recovered> {
+export async function recoverHome(home: string, given: RecoverRequest, work: Work): Promise<Recovered> {
   refuseIfSetUp(home)
+  const request = { ...given, initial: { ...(await addressesSetIn(home)), ...given.initial } }
   const owner = deriveKeys(request.recoveryKey)
-  const { mdns } = await previewConfig(home, request.initial)
-  if (!mdns && request.peers.length === 0) {
-    throw new KithError('usage', 'Without mDNS, give the address of any member: --peer /ip4/ADDRESS/tcp/4747')
+  const { mdns, peers: configured } = await previewConfig(home, request.initial)
+  const peers = [...new Set([...request.peers, ...configured])]
+  if (!mdns && peers.length === 0) {
+    throw new KithError('usage', 'Without mDNS, give the address of any member: --peer ADDRESS')
   }
   const deviceSeed = randomBytes(32)
-  const discovery = mdns ? new Discovery(() => 1) : undefined
+  const discovery = mdns ? new Discovery({ members: () => 1, addresses: () => [] }) : undefined
   const host = await createHost({ deviceSeed, listen: [], discovery })
   let { confirm } = request
   async function visit(addresses: readonly string[]): Promise<Recovered> {
@@ -69,13 +72,9 @@ export async function recoverHome(home: string, request: RecoverRequest, work: W
   }
   work.onProgress?.({ phase: 'looking for a member', doneBytes: 0 })
   try {
-    const failures = new Map<string, string>()
-    for await (const addresses of candidates(
-      request.peers,
-      discovery,
-      async () => host.start(),
-      work.signal,
-    )) {
+    const failures = new Set<string>()
+    let refusal: string | undefined
+    for await (const addresses of candidates(peers, discovery, async () => host.start(), work.signal)) {
       try {
         return await visit(addresses).catch(async (error) => {
           if (!(error instanceof Unconfirmed)) throw error
@@ -87,11 +86,12 @@ export async function recoverHome(home: string, request: RecoverRequest, work: W
         })
       } catch (error) {
         if (!['unreachable', 'refused', 'nonsense'].includes(codeOf(error) ?? '')) throw error
-        failures.set(codeOf(error) as string, messageOf(error))
+        const isRefusal = codeOf(error) === 'refused'
+        if (isRefusal) refusal = messageOf(error)
+        else if (failures.size < MAX_FAILURES_TOLD) failures.add(messageOf(error))
       }
     }
-    const refusal = failures.get('refused')
-    const cause = [...failures.values()].join(' ') || 'No member answered by mDNS.'
+    const cause = [...failures].join(' ') || 'No member answered by mDNS.'
     throw new KithError(
       'not-recovered',
       refusal ?? `${cause} Check that a member's daemon is running, and give its address with --peer.`,
@@ -99,6 +99,13 @@ export async function recoverHome(home: string, request: RecoverRequest, work: W
   } finally {
     await host.stop()
   }
+}
+
+/** A config.yaml that was put in the state folder beforehand is replaced, except for what it says of other networks. */
+async function addressesSetIn(home: string): Promise<Changes> {
+  // One that is missing or damaged must not stand in the way of a recovery.
+  const settings = await loadSettings(home).catch(() => undefined)
+  return settings ? { peers: settings.peers, announce: settings.announce } : {}
 }
 
 /** The given addresses, then every kith that answers by mDNS, each once. */
@@ -116,7 +123,7 @@ async function* candidates(
   for (const peer of peers) yield [peer]
   const tried = new Set<string>()
   try {
-    for await (const [device, addresses] of found ?? []) {
+    for await (const [{ device, addresses }] of found ?? []) {
       if (!tried.has(device)) yield addresses
       tried.add(device)
     }
@@ -139,7 +146,7 @@ async function takeOver(
     const machine = { name: nameIn(welcome.records, owner), online: welcome.online }
     if (confirm && machine.online !== false) throw new Unconfirmed(machine)
     onReplacing?.(machine)
-    const address = connection.remoteAddr.toString()
+    const address = dialledAddress(connection)
     const { identity, name } = await setUpRecovered(
       home,
       { owner, deviceSeed, initial },

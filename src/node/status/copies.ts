@@ -2,7 +2,8 @@ import type { Unrestorable } from '../../backup/vault.js'
 import { counted } from '../../base/text.js'
 import { formatSize } from '../../base/units.js'
 import type { Concern } from '../../control/api.js'
-import { onlineOf, type State } from '../policy/state.js'
+import { freeBytesOf, type NeighbourState, onlineOf, type State } from '../policy/state.js'
+import { outOfReach } from './out-of-reach.js'
 import { type Advice, bringOnline, joined, mendStore, roomAdvice, roomForScarcest } from './room-advice.js'
 
 export const CONNECT: Advice = {
@@ -58,6 +59,13 @@ function unrestorable(state: State, { ids, leads }: Unrestorable, [one, many]: [
   return concern('broken', head, joined([hopes.text ? hopes : undefined, giveUp]))
 }
 
+/** It has a part of the backup, or room for one as far as is known. */
+function mayGiveCopy({ health, config }: State, neighbour: NeighbourState): boolean {
+  const usableBytes = (health.useful.get(neighbour.id) ?? 0) + freeBytesOf(neighbour)
+  const neededBytes = config.spread === 'split' ? 1 : health.sizeBytes
+  return neighbour.isPlanned || !neighbour.report || usableBytes >= neededBytes
+}
+
 /** The first cause that holds, in the order in which they have to be mended. */
 function whyFewCopies(state: State): Advice {
   const { neighbours, health, config, setbacks } = state
@@ -77,6 +85,9 @@ function whyFewCopies(state: State): Advice {
       ],
     }
   }
+  const cutOff = outOfReach(neighbours.filter((each) => mayGiveCopy(state, each)))
+  // While a holder that is in reach is still being filled, the missing link is not what holds that copy up.
+  if (cutOff && online.filter(({ isPlanned }) => isPlanned).length <= health.copies) return cutOff
   if (sound <= health.copies) {
     const gone = bringOnline(
       lost,

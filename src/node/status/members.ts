@@ -45,7 +45,9 @@ export function* memberNotices(state: State): Generator<Concern> {
   // Alone, this machine is most likely the one that is away, and what it knows is old.
   const isAlone = onlineOf(state).length === 0
   for (const neighbour of state.neighbours) {
-    const { name, presence, ward } = neighbour
+    const { name, presence, ward, seenBy } = neighbour
+    // It is running, and the members that reach it know better.
+    if (seenBy) continue
     if (hasStopped(state, neighbour) && (!isAlone || isMissedHere(state, neighbour))) {
       const age = formatDuration(Math.max(1000, state.nowMs - (lastBackupMsOf(neighbour) ?? 0)))
       const advice =
@@ -108,6 +110,7 @@ export function* growthNotices({ neighbours, ownReport, name: self }: State): Ge
 function judge(state: State, neighbour: NeighbourState): Partial<Verdict> {
   const { presence, verdict, ward } = neighbour
   if (presence === 'online') return verdict ?? {}
+  if (neighbour.seenBy) return {}
   const lastBackupMs = lastBackupMsOf(neighbour)
   if (!ward) return { ...verdict, lastBackupMs, safe: verdict?.safe && !hasStopped(state, neighbour) }
   const { copies, replicas } = ward

@@ -5,6 +5,7 @@ import type { Concern } from '../../control/api.js'
 import { onlineOf, type State } from '../policy/state.js'
 import { CONNECT, concern } from './copies.js'
 import { growthNotices, memberNotices } from './members.js'
+import { outOfReach } from './out-of-reach.js'
 import { onlyHolds, storeTrouble } from './problems.js'
 import { bringOnline, mendStore } from './room-advice.js'
 
@@ -104,8 +105,11 @@ function* ofNeighbours(state: State): Generator<Concern> {
     if (neighbours.length > 0) yield concern('alone', '', CONNECT)
     return
   }
+  const cutOff = outOfReach(neighbours)
+  if (cutOff) yield concern('out-of-reach', '', cutOff)
   for (const neighbour of neighbours) {
     const { id, name, presence, isPlanned, report } = neighbour
+    if (neighbour.seenBy) continue
     if (presence === 'away' && isPlanned) {
       yield concern('holder-away', `${name} holds a copy, and is away.`, {
         text: 'If it is gone for good, run `kith remove` with its name.',

@@ -3,6 +3,7 @@ import { listed } from '../../base/text.js'
 import { formatSize } from '../../base/units.js'
 import type { Remedy } from '../../control/api.js'
 import { freeBytesOf, type NeighbourState, onlineOf, type State } from '../policy/state.js'
+import { outOfReach } from './out-of-reach.js'
 
 /** Advice leaves this much to spare, so that the next backup does not undo it. */
 const MARGIN = 1.2
@@ -39,11 +40,13 @@ export function bringOnline(
   machines: readonly NeighbourState[],
   text: (names: string) => string,
 ): Advice | undefined {
-  if (machines.length === 0) return undefined
-  return {
-    text: text(listed(machines.map(({ name }) => name))),
-    remedies: machines.map(({ name }) => ({ action: 'bring-online', machine: name })),
+  const absent = machines.filter(({ seenBy }) => !seenBy)
+  if (absent.length === 0) return outOfReach(machines)
+  const start: Advice = {
+    text: text(listed(absent.map(({ name }) => name))),
+    remedies: absent.map(({ name }) => ({ action: 'bring-online', machine: name })),
   }
+  return joined([start, outOfReach(machines)])
 }
 
 /**

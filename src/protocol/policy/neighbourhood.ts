@@ -1,7 +1,7 @@
 import { hashText } from '../random.js'
 
 /** Up to this many members, everyone links to everyone. */
-const FULL_MESH_MEMBERS = 33
+export const FULL_MESH_MEMBERS = 33
 const RINGS = 12
 
 /**
