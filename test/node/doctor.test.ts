@@ -7,7 +7,7 @@ import { inHome } from '../../src/config/home.js'
 import { examine } from '../../src/node/doctor/doctor.js'
 import { checkClocks } from '../../src/node/doctor/members.js'
 import { initHome } from '../../src/node/setup/init.js'
-import { Daemons, LOOPBACK } from '../support/daemons.js'
+import { Daemons, eventually, LOOPBACK } from '../support/daemons.js'
 
 /** What needs a network of its own is in test/lan. */
 async function codesOf(home, level?) {
@@ -64,4 +64,35 @@ test("doctor says whose clock is wrong, and when it is this machine's", () => {
   expect(messages(undefined)).toEqual([])
   expect(messages(900, -420_000)).toEqual([expect.stringMatching(/m1 is 7m behind this one.* on both/)])
   expect(messages(420_000, 421_000)[0]).toMatch(/m0 is 7m ahead of this one.* here, since all/)
+})
+
+test('doctor tells who answers at an address of a member, of `peers` and of `announce`', async () => {
+  const daemons = new Daemons()
+  const [desk, nas] = await daemons.circle(['desk', 'nas'])
+  const portOf = async (daemon) => `127.0.0.1:${(await daemon.address()).split('/')[4]}`
+  const [own, taken] = await Promise.all([desk, nas].map(portOf))
+  const messages = async () => {
+    const findings = await examine(desk.home, new AbortController().signal)
+    return Object.fromEntries(findings.map(({ code, message }) => [code, message]))
+  }
+  await desk.set({ announce: [own], peers: [taken] })
+  expect(await messages()).toMatchObject({
+    announced: `Of \`announce\`, at ${own} this machine itself answers.`,
+    'peer-reached': `Of \`peers\`, at ${taken} nas answers.`,
+  })
+
+  await nas.stop()
+  await eventually(async () => expect(await desk.online()).toEqual([]))
+  await desk.set({ announce: [taken] })
+  expect(await messages()).toMatchObject({
+    'announce-unreachable': expect.stringContaining('the port is closed'),
+    'peer-unreachable': expect.stringContaining('the port is closed'),
+  })
+
+  await daemons.add('stranger', { listen: taken })
+  expect(await messages()).toMatchObject({
+    'wrong-machine': expect.stringContaining(`at ${taken} a kith of another circle answers`),
+    'announce-wrong-machine': expect.stringContaining(`TCP port ${own.split(':')[1]} of this machine`),
+    'peer-stranger': expect.stringContaining('kith invite'),
+  })
 })

@@ -89,7 +89,8 @@ function backupOf(member: MemberStatus | undefined): string[] {
   return lastBackup ? [verdict, ago(lastBackup), `${copies} of ${replicas}`] : [verdict, '-', '-']
 }
 
-function stateOf({ state, lastSeen }: MachineStatus): string {
+function stateOf({ state, lastSeen, seenBy }: MachineStatus): string {
+  if (seenBy) return 'out of reach'
   return state === 'online' || !lastSeen ? state : `${state}, seen ${ago(lastSeen)}`
 }
 

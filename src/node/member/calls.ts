@@ -19,11 +19,12 @@ export function callsOf(parts: MemberParts): MemberCalls {
   const { circle, links } = peers
 
   /** With no neighbour online, what the catalog knows is all there is, and if that is nothing the reason is given. */
-  async function reach(needsNeighbour: boolean, signal = parts.signal): Promise<void> {
+  async function reach(needsNeighbour: boolean, work: Work = { signal: parts.signal }): Promise<void> {
     await catchUp()
     const isAlone = (): boolean => links.all().length === 0 && circle.others().length > 0
     if (needsNeighbour && isAlone()) {
-      await peers.awaitCallers?.(isAlone, signal)
+      work.onProgress?.({ phase: 'waiting for a neighbour', doneBytes: 0 })
+      await peers.awaitCallers?.(isAlone, work.signal)
       if (!isAlone()) await catchUp()
     }
     const knowsNothing = vault.health().snapshots === 0 && recovery.isPending
@@ -32,7 +33,7 @@ export function callsOf(parts: MemberParts): MemberCalls {
 
   function online<T>(kind: string, work: Work, run: (work: Work) => Promise<T>): Promise<T> {
     return activity.track(kind, work, async (tracked) => {
-      await reach(true, tracked.signal)
+      await reach(true, tracked)
       return run(tracked)
     })
   }

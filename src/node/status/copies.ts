@@ -108,6 +108,8 @@ function whyFewCopies(state: State): Advice {
   if (lack && behind.length === 0)
     return joined([{ text: `one copy takes ${formatSize(health.sizeBytes)}.`, remedies: [] }, lack])
   if (sources.length > 0) {
+    const unreached = outOfReach([...sources, ...behind.filter((each) => !sources.includes(each))])
+    if (unreached) return unreached
     const only = bringOnline(
       sources,
       (names) => `part of it is only on ${names}, and is copied when that is online`,
