@@ -23,9 +23,29 @@ test.each([
 })
 
 test.each([
-  ...['', '4748', ':4748', 'nas:', 'nas:0', 'nas:65536', 'nas:http', 'my nas', 'nas/backup', 'me@nas', 'nas..local'],
+  ...[
+    '',
+    '4748',
+    ':4748',
+    'nas:',
+    'nas:0',
+    'nas:65536',
+    'nas:http',
+    'my nas',
+    'nas/backup',
+    'me@nas',
+    'nas..local',
+  ],
   ...['192.168.1', '192.168.1.256', '192.168.1.020', '192.168.1.0/24', '0x7f.1', '0.0.0.0', '[::]'],
-  ...['http://nas:4747', '[fd00::1', 'fd00:::1', '1:2:3', '[nas]:4747', '/ip4/10.0.0.1', '/ip4/10.0.0.1/udp/4747'],
+  ...[
+    'http://nas:4747',
+    '[fd00::1',
+    'fd00:::1',
+    '1:2:3',
+    '[nas]:4747',
+    '/ip4/10.0.0.1',
+    '/ip4/10.0.0.1/udp/4747',
+  ],
 ])('%j is refused as the address of a peer', (typed) => {
   expect(() => peerAddress(typed)).toThrow(/^(an|the) address/)
 })

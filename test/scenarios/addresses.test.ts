@@ -25,7 +25,9 @@ test('configured peers serve a join and a recovery, and an invitation carries wh
   await desk.destroy()
   const heir = daemons.blank('desk')
   await createConfig(heir.home, { peers })
-  const recovered = await kith(heir.home, ['recover', '--no-mdns', '--listen', LOOPBACK], { input: desk.recoveryKey })
+  const recovered = await kith(heir.home, ['recover', '--no-mdns', '--listen', LOOPBACK], {
+    input: desk.recoveryKey,
+  })
   expect(recovered, recovered.stderr).toMatchObject({ code: 0 })
   expect((await loadConfig(heir.home)).peers).toHaveLength(1)
 })

@@ -4,7 +4,6 @@ import type { Config } from '../../config/config.js'
 import type { LaneGate } from '../lane/handshake.js'
 import { LanePair } from '../lane/lane-pair.js'
 import { Channel } from '../network/channel.js'
-import { ownAddresses } from '../network/dial.js'
 import type { Link } from '../network/link.js'
 import type { Network } from '../network/network.js'
 import type { PeerHolder } from '../network/peers.js'
@@ -92,7 +91,7 @@ export class BlobExchange {
     const lanes = new LanePair(link, {
       gate,
       log,
-      port: () => Number(/\/tcp\/(\d+)/.exec(ownAddresses(network.host)[0])?.[1]) || undefined,
+      port: network.port,
       onStream: (stream, lane) =>
         void this.#service?.serve({
           owner: link.id,

@@ -1,6 +1,6 @@
 import type { Libp2p } from 'libp2p'
 import type { Clock } from '../../base/clock.js'
-import { addressOf, isLoopback } from '../../base/endpoint.js'
+import { addressOf, endpointOf, isLoopback } from '../../base/endpoint.js'
 import { messageOf } from '../../base/errors.js'
 import type { Log } from '../../base/log.js'
 import type { Config } from '../../config/config.js'
@@ -45,6 +45,8 @@ export interface Network extends Required<Pick<Peers, 'dialMissing' | 'awaitCall
   readonly dialer: Dialer | undefined
   /** Where others may reach this machine. */
   addresses(): string[]
+  /** The one that it listens on at the first of its own addresses. */
+  port(): number | undefined
   /** Where neighbours have dialled it. */
   reachedAt(): string[]
   /** `attendance` says whom to dial. */
@@ -138,6 +140,7 @@ export async function openNetwork(parts: NetworkParts): Promise<Network> {
       return dialer
     },
     addresses,
+    port: () => endpointOf(bound()[0] ?? '')?.port,
     reachedAt: () => reach.addressesOf(circle.self),
     announce,
     async dialMissing(...patience): Promise<void> {
