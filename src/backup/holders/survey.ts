@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events'
 import { within } from '../../base/clock.js'
 import { codeOf } from '../../base/errors.js'
 import type { BlobRef } from '../../storage/blob.js'
@@ -30,6 +31,8 @@ export class Survey {
     exchange: ManifestExchange,
     saving: ReadonlySet<string>,
   ) {
+    // A listing of each neighbour listens to it at once, and there may be more than Node's ten.
+    setMaxListeners(0, this.#closing.signal)
     this.#requests = requests
     this.#keys = keys
     this.#exchange = exchange
