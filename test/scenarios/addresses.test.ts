@@ -5,7 +5,8 @@ import { type Daemon, Daemons, eventually, LOOPBACK } from '../support/daemons.j
 import { kith } from '../support/kith.js'
 
 async function byName(daemon: Daemon) {
-  return `localhost:${(await daemon.address()).split('/')[4]}`
+  const { addresses } = await daemon.call('status')
+  return `localhost:${addresses.find((address) => address.startsWith('/ip4/'))?.split('/')[4]}`
 }
 
 test('configured peers serve a join and a recovery, and an invitation carries what is announced', async () => {
