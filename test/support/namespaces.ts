@@ -160,6 +160,12 @@ export class Lan {
 function deleteNamespaces(chosen: (name: string, pid: string) => boolean): void {
   for (const name of existsSync('/run/netns') ? readdirSync('/run/netns') : []) {
     const pid = /^kith-(\d+)-\d+-(\d+|switch)$/.exec(name)?.[1]
-    if (pid && chosen(name, pid)) ip('netns', 'delete', name)
+    if (!pid || !chosen(name, pid)) continue
+    try {
+      ip('netns', 'delete', name)
+    } catch (error) {
+      // Test files that start together clear up after the same killed run.
+      if (existsSync(join('/run/netns', name))) throw error
+    }
   }
 }
