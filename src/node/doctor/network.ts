@@ -1,11 +1,12 @@
 import { type Endpoint, isLoopback, kindOfHost, spell } from '../../base/endpoint.js'
 import type { Config } from '../../config/config.js'
 import { linkZones, localAddresses } from '../network/interfaces.js'
-import { socketsFor, whyNotListen } from '../network/listening.js'
+import { isUdpPortTaken, socketsFor, whyNotListen } from '../network/listening.js'
+import { MDNS_PORT } from '../network/mdns-records.js'
 import { type Finding, ok, orElse, problem, warning } from './finding.js'
-import { isUdpPortTaken, routeTo } from './probe.js'
+import { routeTo } from './probe.js'
 
-const MDNS: Endpoint = { host: '224.0.0.251', port: 5353 }
+const MDNS: Endpoint = { host: '224.0.0.251', port: MDNS_PORT }
 const LISTEN_EVERYWHERE = '`kith config set listen 4747`, and restart the daemon'
 
 /** Can other machines reach this one? */

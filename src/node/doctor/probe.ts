@@ -1,7 +1,6 @@
 import { createSocket } from 'node:dgram'
 import { once } from 'node:events'
 import { type Endpoint, kindOfHost } from '../../base/endpoint.js'
-import { codeOf } from '../../base/errors.js'
 import { type LocalAddress, localAddresses } from '../network/interfaces.js'
 
 /**
@@ -16,19 +15,6 @@ export async function routeTo({ host, port }: Endpoint): Promise<LocalAddress | 
     return localAddresses().find(({ address }) => address === socket.address().address)
   } catch {
     return undefined
-  } finally {
-    socket.close()
-  }
-}
-
-/** Whether a program has this UDP port and does not share it, as responders to mDNS do. */
-export async function isUdpPortTaken(port: number, type: 'udp4' | 'udp6'): Promise<boolean> {
-  const socket = createSocket({ type, reuseAddr: true, ipv6Only: type === 'udp6' })
-  try {
-    await once(socket.bind(port), 'listening')
-    return false
-  } catch (error) {
-    return codeOf(error) === 'EADDRINUSE' || codeOf(error) === 'EACCES'
   } finally {
     socket.close()
   }

@@ -86,8 +86,8 @@ export class Dialer {
     const { circle, links, attendance } = this.#parts
     const id = circle.memberWith(device)
     if (!id) return
-    const isBack = this.#instances.get(id) !== instance
-    this.#instances.set(id, instance)
+    const isBack = instance !== undefined && this.#instances.get(id) !== instance
+    if (isBack) this.#instances.set(id, instance)
     if (!links.get(id) && (attendance.hint(id, addresses) || isBack)) this.#dialAnew(id)
   }
 

@@ -2,9 +2,11 @@ import './polyfill.js'
 import { randomBytes } from 'node:crypto'
 import { createSocket } from 'node:dgram'
 import { EventEmitter } from 'node:events'
-import type { PeerId, Startable } from '@libp2p/interface'
+import type { ComponentLogger, PeerId, Startable } from '@libp2p/interface'
+import { isPrivateIp } from '@libp2p/utils'
 import multicastDns, { type MulticastDNS } from 'multicast-dns'
 import { linkZones } from './interfaces.js'
+import { startMdnsOverIpv4 } from './mdns-ipv4.js'
 import { answersFor, isQuestion, QUESTION, readAnswers, type Sighting } from './mdns-records.js'
 
 const QUERY_INTERVAL_MS = 10_000
@@ -26,13 +28,17 @@ interface DiscoveryEvents {
 }
 
 /**
- * Multicast DNS: over IPv4 by the routing table, and over IPv6 on each link of the LAN. It emits `found` for every
- * answer, since a member may be back at another address.
+ * Multicast DNS. libp2p's does it over IPv4, and answers with private addresses only. So there is also a socket for
+ * IPv6 on each link of the LAN, and one for IPv4 on a machine with a public address. Every answer emits `found`, since
+ * a member may be back at another address.
  */
 export class Discovery extends EventEmitter<DiscoveryEvents> {
   readonly #parts: DiscoveryParts
-  /** By IPv6 zone, and one for IPv4. */
+  /** By IPv6 zone, or `IPV4`. */
   readonly #sockets = new Map<string, MulticastDNS>()
+  /** Resolves with what stops it. */
+  #ipv4: Promise<(() => void) | undefined> | undefined
+  #logger: ComponentLogger | undefined
   #peerId = ''
   #instance = ''
   #asking: NodeJS.Timeout | undefined
@@ -43,7 +49,8 @@ export class Discovery extends EventEmitter<DiscoveryEvents> {
   }
 
   /** For `createLibp2p`, which starts and stops it. */
-  readonly service = ({ peerId }: { peerId: PeerId }): Startable => {
+  readonly service = ({ peerId, logger }: { peerId: PeerId; logger: ComponentLogger }): Startable => {
+    this.#logger = logger
     this.#peerId = peerId.toString()
     return { start: () => {}, afterStart: () => this.#start(), stop: () => this.#stop() }
   }
@@ -58,25 +65,49 @@ export class Discovery extends EventEmitter<DiscoveryEvents> {
   /** Follows the interfaces as they come and go, and opens again what could not be opened. */
   refresh(): void {
     if (!this.#asking) return
-    const zones = [IPV4, ...linkZones()]
+    this.#ipv4 ??= this.#startIpv4()
+    const isPublic = (address: string): boolean =>
+      address.startsWith('/ip4/') && !isPrivateIp(address.split('/')[2])
+    const zones = [...(this.#parts.addresses().some(isPublic) ? [IPV4] : []), ...linkZones()]
     for (const zone of this.#sockets.keys()) if (!zones.includes(zone)) this.#close(zone)
     for (const zone of zones) if (!this.#sockets.has(zone)) this.#open(zone)
   }
 
   #start(): void {
     this.#instance = randomBytes(8).toString('hex')
-    // Every member answers every query, so the interval grows with the square of their number.
-    const intervalMs = QUERY_INTERVAL_MS * Math.max(1, (this.#parts.members() / 6) ** 2)
     this.#asking = setInterval(() => {
       for (const socket of this.#sockets.values()) socket.query([QUESTION])
-    }, intervalMs)
+    }, this.#intervalMs())
     this.refresh()
   }
 
   #stop(): void {
     clearInterval(this.#asking)
     this.#asking = undefined
+    void this.#ipv4?.then((stop) => stop?.())
+    this.#ipv4 = undefined
     for (const zone of this.#sockets.keys()) this.#close(zone)
+  }
+
+  /** Every member answers every query, so the interval grows with the square of their number. */
+  #intervalMs(): number {
+    return QUERY_INTERVAL_MS * Math.max(1, (this.#parts.members() / 6) ** 2)
+  }
+
+  #startIpv4(): Promise<(() => void) | undefined> {
+    const starting: Promise<(() => void) | undefined> = startMdnsOverIpv4({
+      peerId: this.#peerId,
+      instance: this.#instance,
+      intervalMs: this.#intervalMs(),
+      logger: this.#logger as ComponentLogger,
+      addresses: this.#parts.addresses,
+      onFound: (sighting) => this.emit('found', sighting),
+    }).catch((error) => {
+      if (this.#ipv4 === starting) this.#ipv4 = undefined
+      this.emit('deaf', error)
+      return undefined
+    })
+    return starting
   }
 
   #open(zone: string): void {

@@ -1,3 +1,4 @@
+import { createSocket } from 'node:dgram'
 import { lookup } from 'node:dns/promises'
 import { once } from 'node:events'
 import { createServer } from 'node:net'
@@ -91,4 +92,17 @@ export function boundAddresses(host: Libp2p, sockets: readonly Endpoint[]): stri
 /** What this machine tells the circle, and puts in an invitation. */
 export function withAnnounced(bound: readonly string[], announced: readonly string[]): string[] {
   return dialable([...bound.slice(0, FIRST_ADDRESSES), ...announced, ...bound.slice(FIRST_ADDRESSES)])
+}
+
+/** Whether a program has this UDP port and does not share it, as responders to mDNS do. */
+export async function isUdpPortTaken(port: number, type: 'udp4' | 'udp6'): Promise<boolean> {
+  const socket = createSocket({ type, reuseAddr: true, ipv6Only: type === 'udp6' })
+  try {
+    await once(socket.bind(port), 'listening')
+    return false
+  } catch (error) {
+    return codeOf(error) === 'EADDRINUSE' || codeOf(error) === 'EACCES'
+  } finally {
+    socket.close()
+  }
 }

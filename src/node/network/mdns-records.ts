@@ -5,12 +5,13 @@ import { dialable } from './addresses.js'
 import { localAddresses } from './interfaces.js'
 import { deviceOf } from './peer-id.js'
 
-// The records are those of libp2p's mDNS specification, which release 1 speaks.
-const SERVICE = '_kith._udp.local'
+// The records are those of libp2p's mDNS specification.
+export const MDNS_PORT = 5353
+export const SERVICE = '_kith._udp.local'
 const PREFIX = 'dnsaddr='
 const TTL_SECONDS = 120
 /** So many fit in one Ethernet frame. */
-const MAX_ANSWERED_ADDRESSES = 8
+export const MAX_ANSWERED_ADDRESSES = 8
 
 type Answer = ResponsePacket['answers'][number]
 
@@ -19,8 +20,8 @@ export const QUESTION = { name: SERVICE, type: 'PTR' } as const
 /** What an answer claims. Anyone can send one. */
 export interface Sighting {
   readonly device: string
-  /** New whenever that daemon starts, moves or wakes. */
-  readonly instance: string
+  /** New whenever that daemon starts, moves or wakes. libp2p's mDNS does not pass it on. */
+  readonly instance?: string
   readonly addresses: readonly string[]
 }
 
