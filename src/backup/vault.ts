@@ -185,10 +185,15 @@ export interface Health {
   readonly lastBackupMs?: number
   /** When `testRestore` last went well. */
   readonly testedMs?: number
+  /** Why it has failed since then. */
+  readonly testFailure?: string
+  /** The holders that are linked, and have long failed to say what they hold. Their copies do not count. */
+  readonly unanswering: readonly string[]
   /** Bad or missing copies found since the vault was opened. */
   readonly faults: number
-  /** These lack data, and those have folders that no holder in reach can show. Both hold `copies` at 0. */
+  /** Snapshots that lack data. While there is one, `copies` is 0. */
   readonly broken: Unrestorable
+  /** Snapshots with folders that no holder in reach can show. They too make `copies` 0. */
   readonly unread: Unrestorable
   /** Snapshots of another life of this machine that turned up late, and were pinned for it. */
   readonly late: readonly Snapshot[]
@@ -259,8 +264,6 @@ export interface Vault {
   copiesOf(snapshotId: string): number
   /** What `Health.copies` would be without this holder. */
   copiesWithout(holderId: string): number
-  /** The kept snapshots that can be restored now, and could not without this holder. */
-  dependentOn(holderId: string): string[]
   /** Whether these other holders can restore every kept snapshot, or at least have all that this one has of them. */
   canStandIn(otherIds: readonly string[], holderId: string): boolean
   close(): Promise<void>

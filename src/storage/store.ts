@@ -65,3 +65,8 @@ export interface Store {
   purge(what: { owner?: string; live?: boolean }): Promise<number>
   close(): Promise<void>
 }
+
+/** A store with such a problem has no copies to show, though they may well come back. */
+export function isOutOfSight(problem: string | undefined): boolean {
+  return problem === 'store-missing' || problem === 'store-shared'
+}

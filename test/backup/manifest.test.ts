@@ -1,8 +1,8 @@
-import { cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { cpSync, existsSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { describe, expect, test } from 'vitest'
 import { ManifestArchive } from '../../src/backup/manifest/archive.js'
-import { signHead, writeBlob } from '../../src/backup/manifest/format.js'
+import { type Fate, signHead, writeBlob, writeDecision } from '../../src/backup/manifest/format.js'
 import { Pager } from '../../src/backup/manifest/pages.js'
 import { signerOf } from '../../src/base/signing.js'
 import type { BlobInfo } from '../../src/storage/blob.js'
@@ -46,6 +46,17 @@ describe('a snapshot that was forgotten while a holder was away', () => {
     expect(await world.ids()).toEqual([...world.snapshots.slice(1), expect.any(String)])
     expect(world.holders.slice(0, 2).map((holder) => holder.files('snapshot').length)).toEqual([3, 3])
   })
+})
+
+test('a snapshot that cannot be read is named when it is forgotten', async () => {
+  const world = await withHistory()
+  await world.states('online', 'away')
+  const { snapshot } = await world.backup(['g'])
+  await world.reopen(() => loseAllButManifest(world))
+  await world.states('away', 'online')
+  expect((await world.vault.forget({ snapshots: [snapshot] }, work)).forgotten).toMatchObject([
+    { id: snapshot },
+  ])
 })
 
 describe('a pin', () => {
@@ -182,6 +193,43 @@ describe("a holder's archive", () => {
     expect(await offer(headOf(1, DEVICES[1]))).toBe('taken')
     expect(await offer(headOf(99))).toBe('stale-manifest')
     expect((await ManifestArchive.open(options)).head(OWNER)?.id).toBe(headOf(1, DEVICES[1]).id)
+  })
+
+  const SNAPSHOT = 'c3'.repeat(32)
+  function editionOf(number: number, fate: Fate | undefined, version: number) {
+    const pages = new Pager(writeDecision).pages(fate ? [{ id: SNAPSHOT, fate, version, atMs: 1 }] : [])
+    return { head: headOf(number, DEVICES[0], { decisions: pages.map(({ id }) => id) }), pages }
+  }
+  async function withPin() {
+    const folder = scratchFolder()
+    const archive = await ManifestArchive.open({ folder, self: 'h0', rankOf: () => 0 })
+    const { head, pages } = editionOf(10, 'pinned', 1)
+    await archive.update(OWNER, { head: head.bytes, pages: pages.map(({ bytes }) => bytes) })
+    return { archive, page: pages[0], path: join(folder, OWNER, pages[0].id) }
+  }
+
+  test.each<[string, Fate | undefined, number, number]>([
+    ['lacks the snapshot', undefined, 0, 10],
+    ['is from before the pin', 'kept', 0, 10],
+    ['forgets it without knowing of the pin', 'forgotten', 1, 10],
+    ['has the pin', 'pinned', 1, 11],
+    ['unpins it', 'kept', 2, 11],
+    ['forgets it after the pin', 'forgotten', 2, 11],
+  ])("with a pin, offered another member's later manifest that %s", async (_, fate, version, inForce) => {
+    const { archive } = await withPin()
+    const { head, pages } = editionOf(11, fate, version)
+    await archive.follow(OWNER, async (pageId) => (pageId ? pages[0].bytes : head.bytes))
+    expect(archive.head(OWNER)?.number).toBe(inForce)
+  })
+
+  test('deletes a page that is damaged, and not one that it cannot open just now', async () => {
+    const { archive, page, path } = await withPin()
+    rmSync(path)
+    symlinkSync(scratchFolder(), path)
+    expect([await archive.page(OWNER, page.id), existsSync(path)]).toEqual([undefined, true])
+    rmSync(path)
+    writeFileSync(path, 'damaged')
+    expect([await archive.page(OWNER, page.id), existsSync(path)]).toEqual([undefined, false])
   })
 })
 

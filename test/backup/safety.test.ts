@@ -5,10 +5,11 @@ import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
 import { assess, coverOf, type Whereabouts } from '../../src/backup/safety/model.js'
 import { Needs } from '../../src/backup/safety/needs.js'
+import { openContext } from '../../src/backup/vault/open-vault.js'
 import { KithError } from '../../src/base/errors.js'
 import { work } from '../support/holders.js'
 import { FILE_BYTES } from '../support/quick-backup.js'
-import { HISTORY, openWorld, type World, withHistory } from '../support/vault.js'
+import { HISTORY, openWorld, optionsOf, type World, withHistory } from '../support/vault.js'
 
 const HOLDERS = ['h0', 'h1', 'h2', 'h3']
 const PACKS = ['p0', 'p1', 'p2', 'p3', 'p4']
@@ -156,6 +157,18 @@ describe('what the snapshots need', () => {
     expect(world.vault.backlog({ keep: {} }).assess).toBeUndefined()
   })
 
+  test('outlasts a restart, once it takes account of a spoilt pack', async () => {
+    const world = await withHistory()
+    await world.reopen(async () => {
+      const { manifest, ledger, safety, repository } = await openContext(optionsOf(world, world.catalogPath))
+      for (const { id } of ledger.all('pack')) manifest.spoil(id, [2 ** 30])
+      await safety.resolve(work.signal)
+      await manifest.save()
+      await repository.close()
+    })
+    expect(world.vault.health()).toMatchObject({ copies: 2, unread: { ids: [] } })
+  })
+
   test('is still looked for after an undelete', async () => {
     const world = await withHistory()
     await world.recover()
@@ -209,4 +222,55 @@ describe('a holder that is away may have lost its copy', () => {
     await world.vault.repair(work)
     expect(world.requests()[0].join()).toContain('release pack')
   })
+})
+
+describe('a lost holder whose newest snapshot was forgotten', () => {
+  async function withLostHolder() {
+    const world = await withHistory()
+    await world.vault.pin({ snapshots: [world.snapshots[0]], pinned: true }, work)
+    await world.states('online', 'lost')
+    await world.backup(['g'])
+    await world.vault.forget({ keep: { last: 1 } }, work)
+    await world.vault.prune({}, work)
+    await world.reopen()
+    return world
+  }
+
+  test.each(['away', 'lost'] as const)(
+    'keeps it when it returns and the other holder is %s',
+    async (state) => {
+      const world = await withLostHolder()
+      await world.states(state, 'online')
+      await world.vault.repair(work)
+      await world.vault.forget({ keep: { last: 1 } }, work)
+      await world.expireReleased()
+      await world.vault.undelete({ snapshots: [world.snapshots[2]] }, work)
+      await world.expectWhole(world.snapshots[2], HISTORY[2])
+    },
+  )
+
+  test('gives it up once a later one is in reach', async () => {
+    const world = await withLostHolder()
+    await world.states('online', 'online')
+    await world.vault.repair(work)
+    expect(world.holders[1].files('snapshot')).toHaveLength(2)
+  })
+})
+
+test('the copies on a linked holder stop counting when its listings have failed for an hour, until one goes well', async () => {
+  const world = await withHistory()
+  const { holder } = world.holders[1]
+  const { list } = holder
+  holder.list = () => {
+    throw new KithError('unreachable', 'The request stalls.')
+  }
+  const fail = () => expect(world.vault.refresh('h1', work)).rejects.toThrow('stalls')
+  for (let count = 0; count < 5; count++) await fail()
+  expect(world.vault.health()).toMatchObject({ copies: 2, unanswering: [] })
+  world.clock.pass(3_600_000)
+  await fail()
+  expect(world.vault.health()).toMatchObject({ copies: 1, unanswering: ['h1'] })
+  holder.list = list
+  await world.vault.refresh('h1', work)
+  expect(world.vault.health()).toMatchObject({ copies: 2, unanswering: [] })
 })

@@ -1,6 +1,7 @@
 import { renameSync, symlinkSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
+import { command as add } from '../../src/cli/commands/add.js'
 import { changeSetting } from '../../src/cli/settings.js'
 import { createConfig, loadConfig, loadSettings, portableOf } from '../../src/config/file.js'
 import { scratchFolder } from '../support/holders.js'
@@ -65,5 +66,9 @@ test('a configuration with a URL that is linked from a backed-up folder gives a 
   expect((await changeSetting(home, 'notify', [URL])).warnings).toEqual([
     expect.stringContaining('kith.yaml'),
   ])
+  await changeSetting(home, 'paths', [home])
+  expect((await add.run({ home } as never, {}, [dotfiles])).warnings).toContainEqual(
+    expect.stringContaining('kith.yaml'),
+  )
   expect((await changeSetting(home, 'notify', ['desktop'])).warnings).toEqual([])
 })

@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest'
 import { silentLog } from '../../src/base/log.js'
-import { createAlarm, forHook } from '../../src/node/alarm/on-problem.js'
+import { createProblemHook, forHook } from '../../src/node/alarm/on-problem.js'
 import { runHook } from '../../src/node/schedule/hook.js'
 import { ManualClock } from '../support/manual-clock.js'
 import { stateWith } from '../support/state.js'
@@ -42,6 +42,15 @@ describe('a hook', () => {
     expect(error.message.length).toBeLessThan(2000)
   })
 
+  test.each([
+    ['whole', 'echo https://host.invalid/secret; exit 1'],
+    ['cut short', `echo https://host.invalid/${'x'.repeat(1000)}secret ; exit 1`],
+  ])('that fails does not repeat a URL, %s', async (_, command) => {
+    const { message } = await runHook(command, {}, never).catch((failure) => failure)
+    expect(message).toContain('`echo https://… ')
+    expect(message).not.toContain('secret')
+  })
+
   test('that runs too long is stopped', async () => {
     await expect(runHook('sleep 600', {}, never, 50)).rejects.toThrow('was stopped after 50ms')
   })
@@ -73,7 +82,7 @@ describe('the alarm', () => {
   function alarmRunning(command) {
     const clock = new ManualClock(0)
     const config = () => ({ name: 'desk', onProblem: command })
-    return { clock, alarm: createAlarm({ config, clock, log: silentLog }) }
+    return { clock, alarm: createProblemHook({ config, clock, log: silentLog }) }
   }
 
   test('tells of each new problem at once, and of a lasting or flapping one daily', async () => {
@@ -104,7 +113,7 @@ describe('the alarm', () => {
 test('a machine with no backup of its own runs onProblem for each member in trouble', async () => {
   const state = stateWith({ health: { snapshots: 0 } })
   const config = () => ({ name: 'nas', onProblem: `echo "$KITH_PROBLEMS" $KITH_MESSAGE >> '${out}'` })
-  const alarm = createAlarm({ config, clock: new ManualClock(), log: silentLog })
+  const alarm = createProblemHook({ config, clock: new ManualClock(), log: silentLog })
   const stale = (machine) => ({ code: 'member-stale', machine, message: machine })
   const others = [{ code: 'holder-away', message: 'away' }]
   for (const notices of [[stale('ann')], [stale('ann')], [stale('ann'), stale('bob')]])

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest'
 import { nextSteps } from '../../src/node/policy/next-steps.js'
-import { membersOf } from '../../src/node/status/members.js'
+import { membersOf, verdictOf } from '../../src/node/status/members.js'
 import { noticesOf } from '../../src/node/status/notices.js'
 import { problemsOf } from '../../src/node/status/problems.js'
 import { reasonToPlace } from '../../src/protocol/policy/replan.js'
@@ -36,6 +36,8 @@ describe('safe', () => {
     ['whose schedule has no path to back up', { config: { paths: [] } }, ['no-paths']],
     ['that has slept through two turns', { schedule: { sinceMs: NOW - 3 * HOUR } }, ['overdue']],
     ['whose test restore failed', { setbacks: new Map([['test-restore', 'x']]) }, ['restore-test']],
+    ['whose test restore failed before a restart', { health: { testFailure: 'x' } }, ['restore-test']],
+    ['whose backups save no file', { health: { latest: { paths: ['/docs'], files: 0 } } }, ['empty-backup']],
   ])('or not: a machine %s', (_, changes, expected) => {
     expect(codes(problemsOf(stateWith(changes)))).toEqual(expected)
   })
@@ -56,6 +58,11 @@ describe('the remedy for too few copies', () => {
     [
       'an unplugged store',
       withOthers(unplanned('pi', { offered: 0, problem: 'store-missing' })),
+      ['mend-store pi'],
+    ],
+    [
+      'a store that hangs',
+      withOthers(neighbour('pi', { report: { problem: 'store-hung' } })),
       ['mend-store pi'],
     ],
     ['a holder that sleeps', withOthers(neighbour('pi', { presence: 'away' })), ['bring-online pi']],
@@ -209,6 +216,19 @@ describe('the other members', () => {
     ],
     ['away for the weekend', absent(64), true, []],
     ['away for the weekend, with a holder yet to catch up', absent(64, {}, { copies: 1 }), false, []],
+    ['that went to sleep in trouble', absent(1, { verdict: { ...verdict, safe: false } }), false, []],
+    [
+      'that has backed up since it was in trouble',
+      absent(1, { verdict: { ...verdict, safe: false }, lastBackupMs: NOW }),
+      true,
+      [],
+    ],
+    [
+      'that went to sleep short of a copy, which was made since',
+      absent(1, { verdict: verdictOf(stateWith({ health: onlyOnNas })) }),
+      true,
+      [],
+    ],
     ['that has not backed up for four days', absent(96), false, ['member-stale']],
     [
       'that is lost, and being repaired',
@@ -242,6 +262,13 @@ describe('the other members', () => {
       return codes(noticesOf(state)).filter((code) => code.startsWith('member-'))
     }
     expect([noticesAfter(1), noticesAfter(73)]).toEqual([[], ['member-stale']])
+  })
+
+  test("a dead owner's only holder tells of rot, though it sees nobody", () => {
+    const laptop = absent(120, { unseenMs: 73 * HOUR }, { copies: 0 })
+    const ownReport = { offered: 100, used: 10, holds: [[laptop.id, 10]] }
+    const state = stateWith({ config: { repairAfterMs: 72 * HOUR }, ownReport, neighbours: [laptop] })
+    expect(codes(noticesOf(state))).toContain('member-short')
   })
 
   test('a holder that fills up is named to its owners, and to its own user', () => {

@@ -1,5 +1,5 @@
-import { cpSync, rmSync } from 'node:fs'
-import { join } from 'node:path'
+import { cpSync, renameSync, rmSync, symlinkSync } from 'node:fs'
+import { join, resolve } from 'node:path'
 import { expect, test } from 'vitest'
 import { inHome } from '../../src/config/home.js'
 import { loadIdentity } from '../../src/node/circle/identity.js'
@@ -108,6 +108,54 @@ test('leave keeps the only copy of a member that was removed', async () => {
   await holder.call('remove', { name: 'desk', now: true })
   await expectStays(holder)
   expect(await holder.call('leave', { now: true })).toMatchObject({ short: [{ name: 'desk', copies: 0 }] })
+})
+
+test('leave stays in the circle while its store is unplugged', async () => {
+  const { owner, holder } = await withOneCopy(['desk', 'nas'])
+  await holder.stop()
+  renameSync(holder.store, `${holder.store}-unplugged`)
+  symlinkSync(`${holder.store}-not-mounted`, holder.store)
+  await holder.start()
+  await eventually(async () => expect(await owner.online()).toEqual(['nas']))
+  await expect(holder.call('leave')).rejects.toThrow('cannot see its store')
+  expect(await owner.online()).toEqual(['nas'])
+})
+
+test('remove keeps the only holder of a damaged backup', async () => {
+  const { owner, holder } = await withOneCopy(['desk', 'nas'])
+  rmSync(blobsOn(holder).find((path) => path.includes('/pack/')) as string)
+  expect(await owner.call('check')).toMatchObject({ ok: false })
+  await expect(owner.call('remove', { name: 'nas' })).rejects.toMatchObject({ code: 'last-copy' })
+})
+
+test('remove does not go by the sizes of the stores when an owner fails to hand over', async () => {
+  const { owner, holders } = await backedUp(['desk', 'a', 'b'], {}, { big: 100_000 })
+  const [remover, leaver] = holders
+  await owner.stop()
+  const { link, links } = await caller(await loadIdentity(owner.home), owner.home, remover)
+  const line = await link()
+  links.on(
+    'message',
+    (_, { type, member }) => type === 'hand-over' && line.send({ type: 'handed-over', member }),
+  )
+  line.send({ type: 'store', offered: 7, used: 0, holds: [], released: 0 })
+  await eventually(async () =>
+    expect((await remover.call('status')).neighbours).toContainEqual(expect.objectContaining({ offered: 7 })),
+  )
+  await expect(remover.call('remove', { name: leaver.name })).rejects.toMatchObject({ code: 'last-copy' })
+})
+
+test.each([
+  ['elsewhere pins the last snapshot', 'usb', true],
+  ['in place pins nothing', '/', false],
+])('after a recovery, a restore %s', async (_, place, pinned) => {
+  const { lab, owner, holder } = await withOneCopy(['desk', 'nas'])
+  await owner.destroy()
+  lab.files('source', { '.profile': 10 })
+  const heir = await lab.recover(owner, holder)
+  const { warnings } = await heir.call('restore', { snapshot: 'latest', target: resolve(lab.folder, place) })
+  expect(warnings).toEqual(pinned ? [expect.stringContaining('kith unpin')] : [])
+  expect(await heir.call('snapshots')).toMatchObject([{ pinned }])
 })
 
 test('leave keeps a snapshot that is later than the manifest of its dead owner', async () => {

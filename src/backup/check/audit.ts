@@ -1,9 +1,9 @@
 import { randomInt } from 'node:crypto'
 import { sideBySide } from '../../base/side-by-side.js'
 import type { VaultContext } from '../context.js'
+import { checkHash } from '../format/blob-hash.js'
 import { openBlock } from '../format/pack.js'
 import { kept } from '../holders/holders.js'
-import { checkHash } from '../holders/requests.js'
 
 const BLOCKS_PER_HOLDER = 4
 

@@ -4,9 +4,9 @@ import { counted } from '../../base/text.js'
 import type { Work } from '../../base/work.js'
 import { BLOB_KINDS } from '../../storage/blob.js'
 import type { VaultContext } from '../context.js'
+import { checkHash, nameOf } from '../format/blob-hash.js'
 import { kept, presentHolders, saveRecords } from '../holders/holders.js'
 import type { Entry } from '../holders/ledger.js'
-import { checkHash, nameOf } from '../holders/requests.js'
 import { LONG_WAIT_MS, SHORT_WAIT_MS } from '../holders/survey.js'
 import type { Copier } from '../repair/copier.js'
 import { findSpoiltBlocks } from '../repair/spoilt.js'
@@ -76,7 +76,7 @@ export async function readCopies(
 }
 
 /** The second half: rebuilds the catalog, walks every snapshot and mends what it can. It must not overlap a prune. */
-export async function mend(
+export async function finishCheck(
   context: VaultContext,
   copier: Copier,
   reading: Reading,

@@ -28,6 +28,8 @@ export async function testRestore(
   let bytes = 0
   if (!snapshot) return { files: 0, bytes }
   const reader = new ChunkReader(repository, signal)
+  const [cutOffs, online] = [requests.cutOffs, requests.online()]
+  const isOnline = ({ id }: { id: string }): boolean => requests.online().some((each) => each.id === id)
   for (let draw = 0; draw < DRAWS && bytes < ALL_BYTES; draw++) {
     let path = '/'
     try {
@@ -40,10 +42,14 @@ export async function testRestore(
       tested.add(path)
     } catch (error) {
       signal.throwIfAborted()
-      throw new KithError('restore-test', `${pathToText(path)} did not come back. ${messageOf(error)}`)
+      const testFailure = `${pathToText(path)} did not come back. ${messageOf(error)}`
+      // A holder that went away meanwhile says nothing about the backup.
+      if (requests.cutOffs === cutOffs && online.every(isOnline)) manifest.amend({ testFailure })
+      await saveRecords(context)
+      throw new KithError('restore-test', testFailure)
     }
   }
-  manifest.amend({ testedMs: Math.round(requests.clock.nowMs()) })
+  manifest.amend({ testedMs: Math.round(requests.clock.nowMs()), testFailure: undefined })
   await saveRecords(context)
   return { files: tested.size, bytes }
 }

@@ -120,3 +120,12 @@ export function openIndex(keys: DataKeys, blob: Uint8Array): IndexedPack[] {
     return pack
   })
 }
+
+export function blockOpens(keys: DataKeys, sealed: Uint8Array, chunks: Block['chunks']): boolean {
+  try {
+    openBlock(keys, sealed, chunks)
+    return true
+  } catch {
+    return false
+  }
+}

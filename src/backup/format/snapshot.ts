@@ -74,3 +74,22 @@ export function summarize(
   const paths = sources.map(({ path }) => path)
   return { id, time: new Date(startMs).toISOString(), machine, paths, files, bytes, pinned }
 }
+
+/** The paths and disks that a snapshot lacks, each with the newest of the earlier snapshots that has it. */
+export function absentFrom(
+  snapshot: StoredSnapshot,
+  oldestFirst: readonly StoredSnapshot[],
+): { path: string; keptIn?: string }[] {
+  const earlier = oldestFirst.filter(({ sequence }) => sequence < snapshot.sequence)
+  const disks = (snapshot.disks ?? []).filter(({ path }) => snapshot.mounts?.includes(path))
+  return [...snapshot.sources, ...disks]
+    .filter(({ absent }) => absent)
+    .map(({ path }) => ({ path, keptIn: earlier.findLast((each) => hasPath(each, path))?.id }))
+}
+
+/** Whether a snapshot has a backed-up path, or a disk below one, that was there when it was made. */
+export function hasPath({ sources, disks, mounts, problems }: StoredSnapshot, path: string): boolean {
+  const source = sources.find((each) => each.path === path)
+  if (source) return !source.absent && (source.files > 0 || (source.problems ?? problems) === 0)
+  return disks ? disks.some((disk) => disk.path === path && !disk.absent) : (mounts?.includes(path) ?? false)
+}

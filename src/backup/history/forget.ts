@@ -16,7 +16,9 @@ export async function forget(
   const ids = new Set(
     'keep' in request ? expiredBy(context, request).map(({ id }) => id) : named(context, request.snapshots),
   )
-  const summaries = all.map((snapshot) => summarize(snapshot, manifest.isPinned(snapshot.id)))
+  const readable = all.map((snapshot) => summarize(snapshot, manifest.isPinned(snapshot.id)))
+  const unreadable = unreadableOf(context).filter(({ id }) => ids.has(id))
+  const summaries = [...unreadable, ...readable]
   if (!request.dryRun) await decide(context, [...ids], 'forgotten')
   return {
     forgotten: summaries.filter(({ id }) => ids.has(id)),
@@ -53,12 +55,13 @@ export function expiredBy(
 
 /** All of the decisions are durable when it resolves, and none stands when it fails. */
 export async function decide(
-  { manifest, ledger }: VaultContext,
+  { manifest, ledger, repository }: VaultContext,
   ids: readonly string[],
   fate: Fate,
 ): Promise<void> {
   if (ids.length === 0) return
-  const undos = ids.map((id) => manifest.decide(id, fate))
+  const sequences = new Map(repository.snapshots().map(({ id, sequence }) => [id, sequence]))
+  const undos = ids.map((id) => manifest.decide(id, fate, sequences.get(id)))
   try {
     await manifest.save()
   } catch (error) {
@@ -70,10 +73,19 @@ export async function decide(
 }
 
 /** A snapshot that can no longer be read must be open to forgetting too. */
-function named({ repository, safety }: VaultContext, names: readonly string[]): string[] {
-  const readable = repository.snapshots()
-  const unreadable = safety
-    .keptIds()
-    .flatMap((id) => (readable.some((each) => each.id === id) ? [] : [{ id }]))
-  return names.map((name) => findSnapshot([...unreadable, ...readable], name).id)
+function named(context: VaultContext, names: readonly string[]): string[] {
+  const all = [...unreadableOf(context), ...context.repository.snapshots()]
+  return names.map((name) => findSnapshot(all, name).id)
+}
+
+/** The kept snapshots of which only the manifest tells. Their time is that of the last decision on them. */
+function unreadableOf({ repository, manifest }: VaultContext): Snapshot[] {
+  const readable = new Set(repository.snapshots().map(({ id }) => id))
+  return manifest
+    .kept()
+    .filter(({ id }) => !readable.has(id))
+    .map(({ id, atMs }) => {
+      const time = new Date(atMs).toISOString()
+      return { id, time, machine: '', paths: [], files: 0, bytes: 0, pinned: manifest.isPinned(id) }
+    })
 }

@@ -1,6 +1,5 @@
-import type { StoredSnapshot } from '../format/snapshot.js'
-import { has } from '../safety/health.js'
-import type { Standing } from '../safety/model.js'
+import { hasPath, type StoredSnapshot } from '../format/snapshot.js'
+import { copiesOf, type Standing } from '../safety/model.js'
 import type { KeepRules } from '../vault.js'
 import { retain } from './keep-rules.js'
 
@@ -20,7 +19,7 @@ export function expired(
     const standing = standings.get(snapshot.id)
     if (standing && standing.mayLose < 0 && !standing.isBroken) staying.add(snapshot)
   }
-  const restorable = snapshots.filter(({ id }) => (standings.get(id)?.mayLose ?? -1) >= 0)
+  const restorable = snapshots.filter(({ id }) => copiesOf(standings, id) > 0)
   // A snapshot that cannot be restored must not take the place of one that can.
   for (const series of restorable.length < snapshots.length ? [snapshots, restorable] : [snapshots]) {
     for (const rules of ruleSets) for (const snapshot of retain(series, rules)) staying.add(snapshot)
@@ -40,13 +39,13 @@ export function expired(
 /** For each path, also a dropped one: the newest snapshot that has it, and the newest that has it with no problem. */
 function* newestOfEachPath(snapshots: readonly StoredSnapshot[]): Generator<StoredSnapshot | undefined> {
   for (const path of new Set(snapshots.flatMap(({ sources }) => sources.map((source) => source.path)))) {
-    const having = snapshots.filter((snapshot) => has(snapshot, path))
+    const having = snapshots.filter((snapshot) => hasPath(snapshot, path))
     yield having.at(-1)
     yield having.findLast(({ sources, problems }) =>
       sources.some((source) => source.path === path && (source.problems ?? problems) === 0),
     )
   }
   for (const { path, absent } of snapshots.at(-1)?.disks ?? []) {
-    if (absent) yield snapshots.findLast((snapshot) => has(snapshot, path))
+    if (absent) yield snapshots.findLast((snapshot) => hasPath(snapshot, path))
   }
 }

@@ -1,8 +1,8 @@
 import { codeOf, KithError } from '../../base/errors.js'
 import type { VaultContext } from '../context.js'
+import { checkHash } from '../format/blob-hash.js'
 import { oldestFirst, openSnapshot, type StoredSnapshot } from '../format/snapshot.js'
 import { isKept, isWanted } from '../holders/ledger.js'
-import { checkHash } from '../holders/requests.js'
 import { findSnapshot } from '../repository/find-snapshot.js'
 import { absorb } from '../safety/absorb.js'
 import { assess } from '../safety/model.js'
@@ -22,7 +22,7 @@ export async function deletedSnapshots(
     try {
       const bytes = await replicas.load(entry, undefined, (loaded) => checkHash(entry, loaded), signal)
       found.push(openSnapshot(keys, entry.id, bytes))
-      // A live one has its turn when its holder is next listed.
+      // Mark only released snapshots as ours. A live one is verified when its holder is next listed.
       if (!isWanted(entry)) ledger.amend(entry, { standing: 'own', sizeBytes: bytes.length })
     } catch (error) {
       signal.throwIfAborted()

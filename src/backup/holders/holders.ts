@@ -4,12 +4,12 @@ import { BLOB_KINDS } from '../../storage/blob.js'
 import type { Neighbour, Neighbourhood } from '../holder.js'
 import type { DataKeys } from '../keys.js'
 import type { Manifest } from '../manifest/manifest.js'
-import { isSealedWith } from './genuine.js'
 import { type Entry, isGenuine, isKept, type Ledger } from './ledger.js'
 import { ManifestExchange, type Signatory } from './manifest-exchange.js'
 import { ReplicaSet } from './replica-set.js'
 import { HolderRequests } from './requests.js'
 import { Reservations } from './reservations.js'
+import { isSealedWith } from './sealed.js'
 import { Survey } from './survey.js'
 
 /** What an owner knows of its holders, and its ways of talking to them. */

@@ -10,9 +10,9 @@ import {
 import { blobId } from '../format/seal.js'
 import type { Neighbour } from '../holder.js'
 import type { DataKeys } from '../keys.js'
-import { isSealedWith } from './genuine.js'
 import { type Entry, isGenuine, isKept } from './ledger.js'
 import type { HolderRequests } from './requests.js'
+import { isSealedWith } from './sealed.js'
 
 /** Listed indexes and snapshots that turn out not to be there, after which a holder is not believed. */
 const MAX_FALSE_CLAIMS = 64

@@ -2,12 +2,13 @@ import { within } from '../../base/clock.js'
 import { codeOf, KithError, messageOf } from '../../base/errors.js'
 import { Stoppable } from '../../base/stoppable.js'
 import type { BlobRef, ByteRange } from '../../storage/blob.js'
+import { nameOf } from '../format/blob-hash.js'
 import type { Neighbour, OnArrived } from '../holder.js'
 import { type Accept, type LoadOptions, OutOfReach } from '../replicas.js'
 import type { Copy, Entry } from './ledger.js'
 import { isLinkFailure } from './patience.js'
 import { ReadSpeeds } from './read-speeds.js'
-import { type HolderRequests, nameOf } from './requests.js'
+import type { HolderRequests } from './requests.js'
 
 /** Packs in no index are read to learn what they hold, until a holder has served this many false ones. */
 const MAX_FALSE_PACKS = 8

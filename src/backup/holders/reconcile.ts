@@ -1,4 +1,4 @@
-import type { Manifest } from '../manifest/manifest.js'
+import { type Manifest, stageOnceSeen } from '../manifest/manifest.js'
 import { isKept, type Ledger } from './ledger.js'
 
 /**
@@ -12,7 +12,7 @@ export function reconcile(ledger: Ledger, manifest: Manifest): boolean {
     const known = manifest.get(entry.id)
     if ((!known || known.stage === 'sending') && !isKept(entry)) continue
     found ||= !known
-    manifest.stage(entry.id, known ? (known.stage === 'unread' ? 'unread' : undefined) : 'unread')
+    manifest.stage(entry.id, stageOnceSeen(known))
     const vouched = known?.fate !== 'forgotten'
     hasReturned ||= vouched && !entry.vouched
     ledger.amend(entry, { standing: 'own', discarded: !vouched, vouched })

@@ -1,6 +1,5 @@
-import { createHash } from 'node:crypto'
 import type { Clock } from '../../base/clock.js'
-import { codeOf, KithError, messageOf } from '../../base/errors.js'
+import { codeOf, messageOf } from '../../base/errors.js'
 import type { Log } from '../../base/log.js'
 import type { Work } from '../../base/work.js'
 import type { BlobInfo, BlobRef } from '../../storage/blob.js'
@@ -13,15 +12,6 @@ const WRITE_REFUSALS = ['no-space', 'store-read-only', 'store-failing']
 const BATCH_BLOBS = 1000
 /** A holder reads what it revives, and must be done before the request counts as stalled. */
 const REVIVE_BYTES = 256 * 2 ** 20
-
-export function checkHash(blob: BlobRef, bytes: Uint8Array): Uint8Array {
-  if (createHash('sha256').update(bytes).digest('hex') === blob.id) return bytes
-  throw new KithError('bad-blob', `The bytes of ${nameOf(blob)} do not match its name.`)
-}
-
-export function nameOf(blob: BlobRef): string {
-  return `${blob.kind} ${blob.id.slice(0, 8)}`
-}
 
 /** Requests to single holders, each with its outcome noted in the ledger. A holder's failure is not thrown. */
 export class HolderRequests {

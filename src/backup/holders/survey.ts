@@ -2,6 +2,7 @@ import { setMaxListeners } from 'node:events'
 import { within } from '../../base/clock.js'
 import { codeOf } from '../../base/errors.js'
 import type { BlobRef } from '../../storage/blob.js'
+import { isOutOfSight } from '../../storage/store.js'
 import type { Neighbour } from '../holder.js'
 import type { DataKeys } from '../keys.js'
 import { emptyListing, enter, readListing, vet } from './listing.js'
@@ -11,6 +12,9 @@ import type { HolderRequests } from './requests.js'
 /** How long work waits for listings that it can do without, and for those that it cannot. */
 export const SHORT_WAIT_MS = 20_000
 export const LONG_WAIT_MS = 600_000
+/** A holder that stays linked is not believed any more once so many listings in a row have failed, over so long. */
+const MAX_FAILURES = 5
+const MAX_FAILING_MS = 3_600_000
 
 /** Learns what holders really have. A listing outlives the call that asked for it, so a slow holder delays little. */
 export class Survey {
@@ -23,6 +27,7 @@ export class Survey {
   readonly #waiting = new Map<string, Promise<boolean>>()
   readonly #listed = new Set<string>()
   readonly #slow = new Set<string>()
+  readonly #failing = new Map<string, { count: number; firstMs: number; lastMs: number }>()
   readonly #keptForMs = new Map<string, Map<string, number>>()
 
   constructor(
@@ -66,6 +71,11 @@ export class Survey {
     return this.#listed.size
   }
 
+  /** The holders whose listings keep failing while they are linked, as when their disk hangs. */
+  unanswering(): string[] {
+    return [...this.#failing.keys()].filter((id) => this.#isUnanswering(id))
+  }
+
   /** The online holders whose listing is under way. */
   busy(): Neighbour[] {
     return this.#requests.online().filter(({ id }) => this.#running.has(id))
@@ -103,6 +113,20 @@ export class Survey {
     return next
   }
 
+  /** A holder that has gone away, or that names its trouble, starts with a clean record. */
+  #noteFailure(holderId: string, error: unknown): void {
+    const lastMs = this.#requests.clock.steadyMs()
+    const { count = 0, firstMs = lastMs } = this.#failing.get(holderId) ?? {}
+    if (isOutOfSight(codeOf(error)) || !this.#requests.online().some(({ id }) => id === holderId))
+      this.#failing.delete(holderId)
+    else this.#failing.set(holderId, { count: count + 1, firstMs, lastMs })
+  }
+
+  #isUnanswering(holderId: string): boolean {
+    const { count = 0, firstMs = 0, lastMs = 0 } = this.#failing.get(holderId) ?? {}
+    return count >= MAX_FAILURES && lastMs - firstMs >= MAX_FAILING_MS
+  }
+
   #listOne(from: Neighbour): Promise<boolean> {
     const requests = this.#requests
     const { ledger } = requests
@@ -131,12 +155,14 @@ export class Survey {
         )
         this.#keptForMs.set(from.id, new Map(waits))
         this.#slow.delete(from.id)
+        this.#failing.delete(from.id)
         requests.forgive(from.id)
         return true
       } catch (error) {
         if (signal.aborted) return false
-        // Copies on a disk that is not there, or is another member's, do not count. They are listed again when it is back.
-        if (['store-missing', 'store-shared'].includes(codeOf(error) ?? ''))
+        this.#noteFailure(from.id, error)
+        // Copies on a disk that is not there, hangs, or is another member's, do not count. They are listed again when it is back.
+        if (isOutOfSight(codeOf(error)) || this.#isUnanswering(from.id))
           enter(requests, from, emptyListing(), new Map(), isStale)
         this.#listed.delete(from.id)
         requests.fail(from, error)

@@ -1,13 +1,13 @@
 import { EventEmitter } from 'node:events'
 import { readdir, readFile, rm } from 'node:fs/promises'
 import { join } from 'node:path'
-import { KithError } from '../../base/errors.js'
+import { codeOf, KithError } from '../../base/errors.js'
 import { Turns } from '../../base/turns.js'
 import { type BlobInfo, type BlobRef, isId } from '../../storage/blob.js'
 import { makeFolder, writeAtomic } from '../../storage/durable.js'
 import { blobId } from '../format/seal.js'
 import type { ManifestUpdate } from '../holder.js'
-import { type Head, readBlobs, readHead } from './format.js'
+import { type Decision, type Head, outranks, readBlobs, readDecisions, readHead } from './format.js'
 import { pageNumberOf } from './pages.js'
 
 const HEAD = 'head'
@@ -67,8 +67,9 @@ export class ManifestArchive extends EventEmitter<{ change: [owner: string] }> {
     const head = bytes && readHead(bytes)
     if (head?.owner !== owner || !this.isLater(head)) return
     // The owner has yet to read this member's copy, which may have decisions that it does not know of.
-    if (this.head(owner) && head.unheard.includes(this.#options.self)) return
-    const update = { head: head.bytes, replaces: this.head(owner)?.id }
+    const old = this.head(owner)
+    if (old && (head.unheard.includes(this.#options.self) || (await this.#losesPin(old, head, read)))) return
+    const update = { head: head.bytes, replaces: old?.id }
     const missing = await this.update(owner, { ...update, pages: [] })
     if (missing.length === 0) return
     await this.#fetchPages(owner, missing, read)
@@ -100,8 +101,13 @@ export class ManifestArchive extends EventEmitter<{ change: [owner: string] }> {
   async page(owner: string, id: string): Promise<Uint8Array | undefined> {
     if (!isId(owner) || !isId(id)) return undefined
     const path = join(this.#options.folder, owner, id)
-    const bytes = await readFile(path).catch(() => undefined)
-    if (bytes && blobId(bytes) === id) return bytes
+    try {
+      const bytes = await readFile(path)
+      if (blobId(bytes) === id) return bytes
+    } catch (error) {
+      // Only a bad sector says anything of the page. A dead owner cannot send a sound one again.
+      if (codeOf(error) !== 'EIO') return undefined
+    }
     await rm(path, { force: true }).catch(() => {})
     return undefined
   }
@@ -134,6 +140,27 @@ export class ManifestArchive extends EventEmitter<{ change: [owner: string] }> {
       this.#heads.delete(owner)
       if (isId(owner)) await rm(join(this.#options.folder, owner), { recursive: true, force: true })
     })
+  }
+
+  /** An owner that was rolled back signs later manifests that do not know of a pin. Only its own update may drop one. */
+  async #losesPin(
+    old: Head,
+    head: Head,
+    read: (pageId: string) => Promise<Uint8Array | undefined>,
+  ): Promise<boolean> {
+    const pins: Decision[] = []
+    for (const id of old.decisions.filter((each) => !head.decisions.includes(each))) {
+      const page = await this.page(old.owner, id)
+      if (page) pins.push(...readDecisions(page).filter(({ fate }) => fate === 'pinned' || fate === 'late'))
+    }
+    for (const pin of pins) {
+      const id = head.decisions[pageNumberOf(pin.id, head.decisions.length)]
+      if (!id) return true
+      const page = (await this.page(head.owner, id)) ?? (await this.#fetchPages(head.owner, [id], read))
+      const theirs = readDecisions(page).find((decision) => decision.id === pin.id)
+      if (!theirs || outranks(pin, theirs)) return true
+    }
+    return false
   }
 
   /** Returns the last of them. */

@@ -107,3 +107,8 @@ export function readBlobs(page: Uint8Array): BlobInfo[] {
     sizeBytes: reader.uint(MAX_BLOB_BYTES),
   }))
 }
+
+/** Two lives can decide apart with the same version, and the more careful decision then stands. */
+export function outranks(a: Decision, b: Decision): boolean {
+  return a.version === b.version ? FATES.indexOf(a.fate) > FATES.indexOf(b.fate) : a.version > b.version
+}

@@ -1,7 +1,15 @@
 import { z } from 'zod'
 import type { Clock } from '../../base/clock.js'
 import { Journal } from '../../storage/journal.js'
-import { type Decision, FATES, type Fate, type Head, MAX_COUNTER, MAX_SPOILT_PACKS } from './format.js'
+import {
+  type Decision,
+  FATES,
+  type Fate,
+  type Head,
+  MAX_COUNTER,
+  MAX_SPOILT_PACKS,
+  outranks,
+} from './format.js'
 
 /** How long a forgotten snapshot is remembered once no neighbour is known to have it, and how many such are. */
 const REMEMBER_MS = 400 * 86_400_000
@@ -14,6 +22,8 @@ const RECORD = z.object({
   atMs: z.number(),
   /** A snapshot that is being sent may never arrive. An unread one was made in another life of this machine. */
   stage: z.enum(['sending', 'unread']).optional(),
+  /** The snapshot's place in the history, since a forgotten one is no longer in the catalog. Holders are not told. */
+  sequence: z.number().optional(),
 })
 const FACTS = z.object({
   /** Of the last head that was signed, and a digest of its other fields. */
@@ -22,6 +32,8 @@ const FACTS = z.object({
   lastBackupMs: z.number().optional(),
   /** When a sample of files last came back whole. */
   testedMs: z.number().optional(),
+  /** Why one has not come back since. */
+  testFailure: z.string().optional(),
   spoilt: z.array(z.tuple([z.string(), z.array(z.number())])),
   /** The holders that manifests of another life have named. */
   formerHolders: z.array(z.string()),
@@ -120,10 +132,10 @@ export class Manifest {
   }
 
   /** Returns what undoes the decision, for when it cannot be saved. */
-  decide(id: string, fate: Fate): () => void {
+  decide(id: string, fate: Fate, sequence?: number): () => void {
     const before = this.get(id) ?? { id, fate: 'forgotten', version: 0, atMs: this.#nowMs() }
     const version = Math.min(before.version + 1, MAX_COUNTER)
-    this.#put({ id, fate, version, atMs: this.#nowMs() })
+    this.#put({ id, fate, version, atMs: this.#nowMs(), ...(sequence !== undefined && { sequence }) })
     return () => this.#put(before)
   }
 
@@ -133,8 +145,7 @@ export class Manifest {
     for (const decision of decisions) {
       const own = this.get(decision.id)
       if (own ? !outranks(decision, own) : decision.atMs <= this.#facts.horizonMs) continue
-      const stage = own ? (own.stage === 'unread' ? own.stage : undefined) : 'unread'
-      this.#put({ ...decision, stage: decision.fate === 'forgotten' ? undefined : stage })
+      this.#put({ ...decision, stage: decision.fate === 'forgotten' ? undefined : stageOnceSeen(own) })
       isNews = true
     }
     for (const [pack, offsets] of head.spoilt) this.spoil(pack, offsets)
@@ -193,7 +204,7 @@ export class Manifest {
   }
 }
 
-/** Two lives can decide apart with the same version, and the more careful decision then stands. */
-function outranks(a: Decision, b: Decision): boolean {
-  return a.version === b.version ? FATES.indexOf(a.fate) > FATES.indexOf(b.fate) : a.version > b.version
+/** The stage of a snapshot that a holder tells of: it has arrived, and is unread unless this life made it or has read it. */
+export function stageOnceSeen(known: SnapshotState | undefined): SnapshotState['stage'] {
+  return !known || known.stage === 'unread' ? 'unread' : undefined
 }

@@ -3,14 +3,15 @@ import { sideBySide } from '../../base/side-by-side.js'
 import type { Work } from '../../base/work.js'
 import { BLOB_KINDS } from '../../storage/blob.js'
 import type { VaultContext } from '../context.js'
+import { checkHash, nameOf } from '../format/blob-hash.js'
 import type { Neighbour } from '../holder.js'
 import { kept, presentHolders } from '../holders/holders.js'
 import { type Entry, isGenuine } from '../holders/ledger.js'
-import { checkHash, nameOf } from '../holders/requests.js'
 import { LONG_WAIT_MS, SHORT_WAIT_MS } from '../holders/survey.js'
 import { releaseDiscarded } from '../repair/release.js'
 import { findSpoiltBlocks } from '../repair/spoilt.js'
 import { absorb } from '../safety/absorb.js'
+import { copiesOf } from '../safety/model.js'
 import type { Walk } from '../safety/walk.js'
 import type { PruneResult } from '../vault.js'
 import { planPrune } from './plan.js'
@@ -103,15 +104,17 @@ function packsOfUnread({ safety, requests }: VaultContext, { needs }: Walk): Set
   return new Set(safety.needs.groupsOf(unread).flat())
 }
 
-/** The model has the last word: without the doomed blobs, each snapshot must be as safe as it is, or as was asked. */
+/** Refuses unless each snapshot, without the doomed blobs, keeps the copies that it has now, or at least r. */
 function insistOnNoLoss({ safety, requests }: VaultContext, doomed: ReadonlySet<Entry>): void {
-  const enough = requests.neighbourhood.plan().replicas - 1
+  const enough = requests.neighbourhood.plan().replicas
   const after = safety.supposing((blob) => {
     const entry = requests.ledger.get(blob)
     return entry && doomed.has(entry) ? [] : safety.whereabouts(blob)
   })
-  for (const [id, { mayLose }] of safety.view().standings) {
-    if (mayLose < 0 || (after.get(id)?.mayLose ?? -1) < Math.min(mayLose, enough))
+  const { standings } = safety.view()
+  for (const id of standings.keys()) {
+    const copies = copiesOf(standings, id)
+    if (copies === 0 || copiesOf(after, id) < Math.min(copies, enough))
       throw refusal(
         `snapshot ${id.slice(0, 8)} would have had fewer copies. Run \`kith check\`, and try again`,
       )

@@ -2,19 +2,15 @@ import { sideBySide } from '../../base/side-by-side.js'
 import type { Work } from '../../base/work.js'
 import { BLOB_KINDS } from '../../storage/blob.js'
 import type { VaultContext } from '../context.js'
+import { checkHash } from '../format/blob-hash.js'
 import type { Neighbour } from '../holder.js'
 import type { Holders } from '../holders/holders.js'
 import type { Entry } from '../holders/ledger.js'
-import { checkHash } from '../holders/requests.js'
 import { LONG_WAIT_MS } from '../holders/survey.js'
 import type { Assignment } from './assignment.js'
+import { type Release, withoutLastPacks, withoutLastSnapshots } from './last-resort.js'
 
 const RELEASE_ORDER = BLOB_KINDS.toReversed()
-
-interface Release {
-  readonly entry: Entry
-  readonly from: Neighbour
-}
 
 interface Surplus extends Release {
   /** The holders whose copies make this one needless. */
@@ -23,13 +19,15 @@ interface Surplus extends Release {
 
 /** Releases the copies of some discarded blobs on holders that have just been listed. Returns the bytes. */
 export function releaseDiscarded(
-  known: VaultContext,
+  context: VaultContext,
   listed: readonly Neighbour[],
   signal: AbortSignal,
   isChosen: (entry: Entry) => boolean,
 ): Promise<number> {
-  const releases = discardedOn(known, listed, isChosen)
-  return releaseInOrder(known, releases, signal)
+  const releases = withoutLastSnapshots(context, discardedOn(context, listed)).filter(({ entry }) =>
+    isChosen(entry),
+  )
+  return releaseInOrder(context, releases, signal)
 }
 
 /**
@@ -37,13 +35,13 @@ export function releaseDiscarded(
  * a surplus copy goes only when r planned holders have each just served the whole blob, and still list it.
  */
 export async function releaseNeedless(
-  known: VaultContext,
+  context: VaultContext,
   assignment: Assignment,
   { signal, onProgress }: Work,
 ): Promise<number> {
-  const { requests, replicas, survey } = known
-  const surplus = surplusOf(known, assignment, requests.online(), () => true)
-  const discarded = discardedOn(known, requests.online())
+  const { requests, replicas, survey } = context
+  const surplus = surplusOf(context, assignment, requests.online(), () => true)
+  const discarded = dispensableOn(context, requests.online())
   if (surplus.length + discarded.length === 0) return 0
 
   const toProve = new Map(surplus.filter(isThere).map(({ entry, keepers }) => [entry, keepers]))
@@ -67,14 +65,14 @@ export async function releaseNeedless(
   const silent = await survey.list(asked, LONG_WAIT_MS, signal)
   const listed = asked.filter((holder) => !silent.includes(holder))
   // Much may have changed while the copies were read, so all is decided anew.
-  const sure = surplusOf(known, assignment, listed, (entry, keeper) => proven.has(keeper.id + entry.id))
-  return releaseInOrder(known, [...discardedOn(known, listed), ...sure], signal)
+  const sure = surplusOf(context, assignment, listed, (entry, keeper) => proven.has(keeper.id + entry.id))
+  return releaseInOrder(context, [...dispensableOn(context, listed), ...sure], signal)
 }
 
 /** Whether an online holder has a copy that is discarded, or that r others make needless. */
-export function hasNeedless(known: VaultContext, assignment: Assignment): boolean {
-  const online = known.requests.online()
-  return discardedOn(known, online).length + surplusOf(known, assignment, online, () => true).length > 0
+export function hasNeedless(context: VaultContext, assignment: Assignment): boolean {
+  const online = context.requests.online()
+  return dispensableOn(context, online).length + surplusOf(context, assignment, online, () => true).length > 0
 }
 
 function isThere({ entry, from }: Release): boolean {
@@ -85,40 +83,24 @@ function isUnreleased(entry: Entry, { id }: Neighbour): boolean {
   return id in entry.on && entry.on[id] !== 'released'
 }
 
-/** Unless a blob `isChosen`, a holder keeps the packs that may be all that it has of a snapshot. */
-function discardedOn(
-  known: VaultContext,
-  holders: readonly Neighbour[],
-  isChosen?: (entry: Entry) => boolean,
-): Release[] {
-  const releases = BLOB_KINDS.flatMap((kind) => known.ledger.all(kind))
-    .filter((entry) => entry.discarded && (isChosen?.(entry) ?? true))
+function discardedOn({ ledger }: Holders, holders: readonly Neighbour[]): Release[] {
+  return BLOB_KINDS.flatMap((kind) => ledger.all(kind))
+    .filter((entry) => entry.discarded)
     .flatMap((entry) => holders.filter((from) => isUnreleased(entry, from)).map((from) => ({ entry, from })))
-  if (isChosen || releases.length === 0) return releases
-  const waiting = awaitingNewPacks(known)
-  return releases.filter(({ entry, from }) => entry.kind !== 'pack' || !waiting.has(from.id))
 }
 
-/**
- * The holders of a whole backup that have a snapshot whose data only absent holders have. A prune has repacked it
- * without them, and the absent ones may have lost it since.
- */
-function awaitingNewPacks({ safety, requests }: VaultContext): Set<string> {
-  if (requests.neighbourhood.plan().spread === 'split') return new Set()
-  const inReach = safety.supposing(safety.among(requests.online().map(({ id }) => id)))
-  const outOfReach = [...safety.view().standings].filter(
-    ([id, { mayLose }]) => mayLose >= 0 && inReach.get(id)?.isBroken,
-  )
-  return new Set(outOfReach.flatMap(([id]) => safety.whereabouts({ kind: 'snapshot', id })))
+/** The discarded copies that a repair may release. */
+function dispensableOn(context: VaultContext, holders: readonly Neighbour[]): Release[] {
+  return withoutLastPacks(context, withoutLastSnapshots(context, discardedOn(context, holders)))
 }
 
 function surplusOf(
-  known: Holders,
+  context: Holders,
   assignment: Assignment,
   holders: readonly Neighbour[],
   isProven: (entry: Entry, keeper: Neighbour) => boolean,
 ): Surplus[] {
-  const wanted = Math.max(1, known.requests.neighbourhood.plan().replicas)
+  const wanted = Math.max(1, context.requests.neighbourhood.plan().replicas)
   const surplus: Surplus[] = []
   // A holder that must keep any pack keeps the indexes and snapshots too, or the pack would be of no use.
   const staying = new Set<string>()

@@ -1,6 +1,6 @@
 import { codeOf } from '../../base/errors.js'
 import type { VaultContext } from '../context.js'
-import { openBlock } from '../format/pack.js'
+import { blockOpens } from '../format/pack.js'
 import { blobId, HEADER_BYTES, headerOf } from '../format/seal.js'
 import type { Entry } from '../holders/ledger.js'
 
@@ -26,13 +26,7 @@ export async function splice(
     end = offset + length
     const sound = copies
       .map((copy) => copy.subarray(offset, end))
-      .find((sealed) => {
-        try {
-          return openBlock(keys, sealed, chunks)
-        } catch {
-          return false
-        }
-      })
+      .find((sealed) => blockOpens(keys, sealed, chunks))
     if (!sound) return undefined
     parts.push(sound)
   }

@@ -1,5 +1,5 @@
 import type { VaultContext } from '../context.js'
-import { type Block, openBlock } from '../format/pack.js'
+import { type Block, blockOpens } from '../format/pack.js'
 
 /**
  * A hash shows that a pack is as it was sent. This shows whether what was sent gives back every chunk, and enters the
@@ -10,13 +10,8 @@ export async function findSpoiltBlocks(
   packId: string,
   bytes: Uint8Array,
 ): Promise<boolean> {
-  const opens = ({ offset, length, chunks }: Block): boolean => {
-    try {
-      return !!openBlock(keys, bytes.subarray(offset, offset + length), chunks)
-    } catch {
-      return false
-    }
-  }
+  const opens = ({ offset, length, chunks }: Block): boolean =>
+    blockOpens(keys, bytes.subarray(offset, offset + length), chunks)
   if (replicas.spoiltBlocks(packId).length > 0) return false
   const offsets: number[] = []
   for (const block of repository.table(packId)?.blocks ?? []) {

@@ -1,9 +1,10 @@
 import { join } from 'node:path'
-import { codeOf, KithError, messageOf } from '../../base/errors.js'
+import { codeOf, KithError } from '../../base/errors.js'
 import { Turns } from '../../base/turns.js'
 import type { BlobKind, BlobRef } from '../../storage/blob.js'
 import { Catalog } from '../../storage/catalog.js'
-import { ByteReader, malformed } from '../format/bytes.js'
+import { checkHash } from '../format/blob-hash.js'
+import { ByteReader } from '../format/bytes.js'
 import {
   decodeTable,
   type IndexedPack,
@@ -35,11 +36,10 @@ interface RepositoryParts {
   readonly replicas: Replicas
 }
 
-/** 'missing-blob': no sound copy is in reach. 'bad-seal': it matches its id, so this owner never wrote it. */
-interface Unreadable {
-  readonly blob: BlobRef
-  readonly code: string | undefined
-  readonly reason: string
+/** What the snapshots need, encoded, and the ids of the spoilt packs that it takes account of. */
+interface SavedNeeds {
+  readonly needs: Uint8Array
+  readonly spoilt: readonly string[]
 }
 
 /** What the owner's blobs mean: its snapshots, and where each chunk is. Any calls may overlap. */
@@ -117,28 +117,34 @@ export class Repository {
   }
 
   /** What was last given to `saveNeeds`, unless the catalog has been lost since. */
-  savedNeeds(): Buffer | undefined {
-    return this.#catalog.get('needs')
+  savedNeeds(): SavedNeeds | undefined {
+    const needs = this.#catalog.get('needs')
+    return needs && { needs, spoilt: this.#catalog.get('spoilt')?.toString('hex').match(/.{64}/g) ?? [] }
   }
 
-  saveNeeds(bytes: Uint8Array): Promise<void> {
-    return this.#turns.take(() => this.#catalog.write([['needs', bytes]]))
+  saveNeeds({ needs, spoilt }: SavedNeeds): Promise<void> {
+    return this.#turns.take(() =>
+      this.#catalog.write([
+        ['needs', needs],
+        ['spoilt', Buffer.from(spoilt.join(''), 'hex')],
+      ]),
+    )
   }
 
   /**
    * Brings the catalog in line with the listed indexes and snapshots, and rebuilds it if it is damaged. Silent
-   * on the network when nothing is new. Returns what could not be read, and fails with 'newer-format'.
+   * on the network when nothing is new. Passes over what cannot be read, and fails with 'newer-format'.
    */
-  sync(signal: AbortSignal): Promise<Unreadable[]> {
+  sync(signal: AbortSignal): Promise<void> {
     return this.#turns.take(() => this.#sync(false, signal))
   }
 
   /** As `sync`, but takes nothing in the catalog on trust, and also reads the packs that no index names. */
-  reread(signal: AbortSignal): Promise<Unreadable[]> {
-    return this.#turns.take(async () => [
-      ...(await this.#sync(true, signal)),
-      ...(await this.#readStrays(signal)),
-    ])
+  reread(signal: AbortSignal): Promise<void> {
+    return this.#turns.take(async () => {
+      await this.#sync(true, signal)
+      await this.#readStrays(signal)
+    })
   }
 
   /** Writes an index for the packs in reach that no index in reach names, such as those of a killed run. */
@@ -155,11 +161,7 @@ export class Repository {
 
   /** A whole blob that matches its id. */
   loadBlob(blob: BlobRef, signal: AbortSignal): Promise<Uint8Array> {
-    const accept = (bytes: Uint8Array): Uint8Array => {
-      if (blobId(bytes) !== blob.id) throw malformed('a blob does not match its id')
-      return bytes
-    }
-    return this.replicas.load(blob, undefined, accept, signal)
+    return this.replicas.load(blob, undefined, (bytes) => checkHash(blob, bytes), signal)
   }
 
   async savePack(
@@ -226,7 +228,7 @@ export class Repository {
     }
   }
 
-  async #sync(again: boolean, signal: AbortSignal): Promise<Unreadable[]> {
+  async #sync(again: boolean, signal: AbortSignal): Promise<void> {
     if (this.#catalog.damaged) {
       for (const id of this.packs.keys()) this.#chunks.forget(id)
       for (const known of [this.#indexes, this.#snapshots]) known.clear()
@@ -237,14 +239,13 @@ export class Repository {
     // Listed before the indexes: a snapshot is written after them, so it never shows without them.
     const snapshots = fresh('snapshot', this.#snapshots)
     const blobs = [...fresh('index', this.#indexes), ...snapshots]
-    const unreadable = await this.#readEach(blobs, signal, async ({ kind, id }, bytes) => {
+    await this.#readEach(blobs, signal, async ({ kind, id }, bytes) => {
       if (kind === 'snapshot') return this.#addSnapshot(id, bytes)
       const packs = openIndex(this.keys, bytes)
       for (const pack of packs) if (again || !this.packs.has(pack.id)) await this.#chunks.add(pack)
       return this.#addIndex(id, packs)
     })
     await this.#dropUnlisted()
-    return unreadable
   }
 
   async #dropUnlisted(): Promise<void> {
@@ -261,7 +262,7 @@ export class Repository {
   }
 
   /** The whole pack is read, since only its id proves that the table is its own. */
-  #readStrays(signal: AbortSignal): Promise<Unreadable[]> {
+  #readStrays(signal: AbortSignal): Promise<void> {
     const strays = this.replicas.list('pack').filter(({ id }) => !this.packs.has(id))
     return this.#readEach(strays, signal, ({ id }, bytes) =>
       this.#chunks.add({ id, sizeBytes: bytes.length, table: openPackEnd(this.keys, bytes) }),
@@ -272,8 +273,7 @@ export class Repository {
     blobs: readonly BlobRef[],
     signal: AbortSignal,
     take: (blob: BlobRef, bytes: Uint8Array) => Promise<void>,
-  ): Promise<Unreadable[]> {
-    const unreadable: Unreadable[] = []
+  ): Promise<void> {
     for (const { kind, id } of blobs) {
       const blob = { kind, id }
       try {
@@ -282,10 +282,8 @@ export class Repository {
         signal.throwIfAborted()
         const code = codeOf(error)
         if (code === 'newer-format' || code === 'catalog-unwritable') throw error
-        unreadable.push({ blob, code, reason: messageOf(error) })
       }
     }
-    return unreadable
   }
 
   async #addIndex(id: string, packs: readonly IndexedPack[]): Promise<void> {

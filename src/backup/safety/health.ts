@@ -1,9 +1,9 @@
 import { BLOB_KINDS } from '../../storage/blob.js'
-import { type StoredSnapshot, summarize } from '../format/snapshot.js'
+import { absentFrom, summarize } from '../format/snapshot.js'
 import { type Holders, kept } from '../holders/holders.js'
 import type { Repository } from '../repository/repository.js'
 import type { Health, Unrestorable } from '../vault.js'
-import { assess, holdersOfGroup } from './model.js'
+import { assess, copiesOf, fewestCopies, holdersOfGroup } from './model.js'
 import type { Safety } from './safety.js'
 
 type Parts = Holders & { readonly repository: Repository; readonly safety: Safety }
@@ -13,14 +13,20 @@ export function healthReader(parts: Parts): () => Health {
   let last: { key: string; health: Health } | undefined
   return () => {
     const { safety, repository, requests, survey } = parts
-    const key = [safety.view().key, repository.snapshots().length, requests.faults, survey.listedCount].join()
+    const key = [
+      safety.view().key,
+      repository.snapshots().length,
+      requests.faults,
+      survey.listedCount,
+      survey.unanswering(),
+    ].join()
     if (last?.key !== key) last = { key, health: healthOf(parts) }
     return last.health
   }
 }
 
 export function healthOf(parts: Parts): Health {
-  const { manifest, repository, requests, exchange, safety } = parts
+  const { manifest, repository, requests, exchange, survey, safety } = parts
   const { standings, blobs, usefulPacks } = safety.view()
   const held = new Map<string, number>()
   const useful = new Map<string, number>()
@@ -32,11 +38,8 @@ export function healthOf(parts: Parts): Health {
     }
   }
   const all = [...standings]
-  const mayLose = all.reduce(
-    (least, [, standing]) => Math.min(least, standing.mayLose),
-    all.length > 0 ? Infinity : -1,
-  )
-  const weakest = all.flatMap(([, standing]) => (standing.mayLose === mayLose ? standing.weakest : []))
+  const copies = fewestCopies(standings)
+  const weakest = all.flatMap(([, standing]) => (standing.mayLose + 1 === copies ? standing.weakest : []))
   const unrestorable = (isBroken: boolean): Unrestorable => {
     const ids = all.flatMap(([id, standing]) =>
       standing.mayLose < 0 && standing.isBroken === isBroken ? [id] : [],
@@ -48,7 +51,7 @@ export function healthOf(parts: Parts): Health {
   const online = requests.online().map(({ id }) => id)
   const inReach = safety.among(online)
   return {
-    copies: mayLose + 1,
+    copies,
     scarcestOn: [...new Map(weakest.map((holders) => [holders.join(), holders])).values()],
     sizeBytes: blobs.reduce(
       (sum, blob) => sum + (safety.whereabouts(blob).length > 0 ? blob.sizeBytes : 0),
@@ -60,14 +63,16 @@ export function healthOf(parts: Parts): Health {
     latest: latest && summarize(latest, manifest.isPinned(latest.id)),
     aboutLatest: latest && {
       scheduled: latest.scheduled ?? false,
-      restorable: (standings.get(latest.id)?.mayLose ?? -1) >= 0,
-      isInReach: (assess(safety.needs, [latest.id], inReach).get(latest.id)?.mayLose ?? -1) >= 0,
+      restorable: copiesOf(standings, latest.id) > 0,
+      isInReach: copiesOf(assess(safety.needs, [latest.id], inReach), latest.id) > 0,
       problemCount: latest.problems,
       firstProblem: latest.firstProblem,
       absent: absentFrom(latest, snapshots),
     },
     lastBackupMs: manifest.facts.lastBackupMs ?? latest?.endMs,
     testedMs: manifest.facts.testedMs,
+    testFailure: manifest.facts.testFailure,
+    unanswering: survey.unanswering(),
     faults: requests.faults,
     broken: unrestorable(true),
     unread: unrestorable(false),
@@ -76,25 +81,6 @@ export function healthOf(parts: Parts): Health {
       .map((each) => summarize(each, true)),
     unheard: exchange.unheard().map(({ id }) => id),
   }
-}
-
-/** The paths and disks that a snapshot lacks, each with the newest of the earlier snapshots that has it. */
-export function absentFrom(
-  snapshot: StoredSnapshot,
-  oldestFirst: readonly StoredSnapshot[],
-): { path: string; keptIn?: string }[] {
-  const earlier = oldestFirst.filter(({ sequence }) => sequence < snapshot.sequence)
-  const disks = (snapshot.disks ?? []).filter(({ path }) => snapshot.mounts?.includes(path))
-  return [...snapshot.sources, ...disks]
-    .filter(({ absent }) => absent)
-    .map(({ path }) => ({ path, keptIn: earlier.findLast((each) => has(each, path))?.id }))
-}
-
-/** Whether a snapshot has a backed-up path, or a disk below one, that was there when it was made. */
-export function has({ sources, disks, mounts, problems }: StoredSnapshot, path: string): boolean {
-  const source = sources.find((each) => each.path === path)
-  if (source) return !source.absent && (source.files > 0 || (source.problems ?? problems) === 0)
-  return disks ? disks.some((disk) => disk.path === path && !disk.absent) : (mounts?.includes(path) ?? false)
 }
 
 function leadsFor({ ledger, requests, survey, safety }: Parts, snapshotIds: readonly string[]): string[] {

@@ -54,6 +54,17 @@ export function assess(
   return new Map(snapshotIds.map((id) => [id, standingOf(id)]))
 }
 
+/** One more than the number of holders that may be lost before this snapshot is. 0 when it cannot be restored. */
+export function copiesOf(standings: ReadonlyMap<string, Standing>, snapshotId: string): number {
+  return (standings.get(snapshotId)?.mayLose ?? -1) + 1
+}
+
+/** The copies of the snapshot that has the fewest. 0 with no snapshot. */
+export function fewestCopies(standings: ReadonlyMap<string, Standing>): number {
+  if (standings.size === 0) return 0
+  return [...standings.values()].reduce((fewest, { mayLose }) => Math.min(fewest, mayLose + 1), Infinity)
+}
+
 export function holdersOfGroup(group: Group, whereabouts: Whereabouts): string[] {
   if (group.length === 1) return whereabouts({ kind: 'pack', id: group[0] }).toSorted()
   return [...new Set(group.flatMap((id) => whereabouts({ kind: 'pack', id })))].sort()

@@ -13,7 +13,7 @@ export interface SnapshotNeeds {
 
 /**
  * What each snapshot needs of the packs. It says nothing of holders, so it stays true while copies come and go.
- * When a chunk gets one more place, it is only more careful than it has to be.
+ * If a chunk later lands in another pack too, this undercounts copies, which is safe.
  */
 export class Needs {
   /** Rises with every change. */
@@ -88,7 +88,7 @@ export class Needs {
     if (this.#snapshots.delete(snapshotId)) this.version++
   }
 
-  /** Drops the groups that no snapshot needs, once they are the most. */
+  /** Renumbers the groups once more than half are unused. */
   compact(): void {
     if (2 * this.groupsOf(this.ids()).length >= this.groups.length) return
     const old = this.groups

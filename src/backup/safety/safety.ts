@@ -2,7 +2,7 @@ import type { StoredSnapshot } from '../format/snapshot.js'
 import { type Holders, kept } from '../holders/holders.js'
 import type { Entry } from '../holders/ledger.js'
 import type { Repository } from '../repository/repository.js'
-import { assess, coverOf, type Standing, type Whereabouts } from './model.js'
+import { assess, coverOf, fewestCopies, type Standing, type Whereabouts } from './model.js'
 import { type Group, Needs } from './needs.js'
 import { rescue } from './released.js'
 import { type Walk, walkSnapshots } from './walk.js'
@@ -29,14 +29,16 @@ export class Safety {
   readonly #foundAt = new Map<string, number>()
   /** The circumstances of the last walk, in which another would find nothing new. */
   #walkedIn = ''
-  #spoilt: ReadonlySet<string> = new Set()
+  /** The spoilt packs that the needs take account of. */
+  #spoilt: ReadonlySet<string>
   #view: View | undefined
 
   constructor(parts: Holders & { readonly repository: Repository }) {
     this.#parts = parts
     this.whereabouts = (blob) => parts.requests.holdersOf(blob)
     const saved = parts.repository.savedNeeds()
-    this.needs = Needs.decode(saved)
+    this.needs = Needs.decode(saved?.needs)
+    this.#spoilt = new Set(saved?.spoilt)
     if (saved) return
     // A catalog of release 1 has no needs. Until its snapshots are walked, each is taken to need every pack.
     const groups = this.needs.bitsOf(kept(parts, 'pack').map(({ id }) => [id]))
@@ -89,8 +91,25 @@ export class Safety {
     return assess(this.needs, this.keptIds(), whereabouts)
   }
 
-  without(holderId: string): Map<string, Standing> {
-    return this.supposing((blob) => this.whereabouts(blob).filter((id) => id !== holderId))
+  /** The model's answers with only the holders that are online. */
+  inReach(): Map<string, Standing> {
+    return this.supposing(this.among(this.#parts.requests.online().map(({ id }) => id)))
+  }
+
+  copiesWithout(holderId: string): number {
+    return fewestCopies(this.supposing((blob) => this.whereabouts(blob).filter((id) => id !== holderId)))
+  }
+
+  /** Of a backup that is damaged or unread no snapshot may be restorable, and what is left of it is still worth keeping. */
+  canStandIn(otherIds: readonly string[], holderId: string): boolean {
+    const among = this.among(otherIds)
+    const { blobs, spares } = this.view()
+    return (
+      fewestCopies(this.supposing(among)) > 0 ||
+      [...blobs, ...spares].every(
+        (blob) => !this.whereabouts(blob).includes(holderId) || among(blob).length > 0,
+      )
+    )
   }
 
   /** A backup knows what its snapshot needs, so that takes no walk. */
@@ -134,7 +153,7 @@ export class Safety {
     const { repository, requests } = this.#parts
     this.needs.compact()
     await repository
-      .saveNeeds(this.needs.encode())
+      .saveNeeds({ needs: this.needs.encode(), spoilt: [...this.#spoilt] })
       .catch((error) => requests.log.warn({ err: error }, "the snapshots' needs were not saved"))
   }
 

@@ -4,6 +4,7 @@ import { kept } from '../holders/holders.js'
 import { mayHideSnapshots } from '../prune/prune.js'
 import type { Copier } from '../repair/copier.js'
 import { needsRepair } from '../repair/repair.js'
+import { fewestCopies } from '../safety/model.js'
 import type { Backlog, Retention } from '../vault.js'
 import type { Publisher } from './publisher.js'
 
@@ -45,7 +46,6 @@ function wasteOf(context: VaultContext): Backlog['waste'] {
   const online = requests.online().map(({ id }) => id)
   const copies = spare.map((pack) => safety.whereabouts(pack))
   const unrestorable = [...standings.values()].filter(({ mayLose }) => mayLose < 0)
-  const leastMayLose = Math.min(...new Set([...standings.values()].map(({ mayLose }) => mayLose)))
   return {
     forgotten: forgotten.length > 0,
     stranded: copies.some((holders) => holders.some((id) => online.includes(id) && !shares.has(id))),
@@ -53,7 +53,7 @@ function wasteOf(context: VaultContext): Backlog['waste'] {
       copies.flat().length,
       forgotten.length,
       unrestorable.length,
-      leastMayLose,
+      fewestCopies(standings),
       online,
       ...shares.keys(),
     ].join(),

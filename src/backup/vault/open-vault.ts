@@ -9,7 +9,7 @@ import { diff } from '../browse/diff.js'
 import { list } from '../browse/list.js'
 import { readFile } from '../browse/read-file.js'
 import { audit } from '../check/audit.js'
-import { mend, readCopies } from '../check/check.js'
+import { finishCheck, readCopies } from '../check/check.js'
 import { testRestore } from '../check/test-restore.js'
 import type { VaultContext } from '../context.js'
 import { summarize } from '../format/snapshot.js'
@@ -33,6 +33,7 @@ import { Repository } from '../repository/repository.js'
 import { restore } from '../restore/restore.js'
 import { absorb } from '../safety/absorb.js'
 import { healthReader } from '../safety/health.js'
+import { copiesOf } from '../safety/model.js'
 import { Safety } from '../safety/safety.js'
 import { backup, reckonLoad } from '../save/backup.js'
 import { estimate } from '../save/estimate.js'
@@ -115,8 +116,8 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
     }
   }
 
-  function copiesOf(snapshotId: string): number {
-    return (safety.view().standings.get(snapshotId)?.mayLose ?? -1) + 1
+  function copiesNow(snapshotId: string): number {
+    return copiesOf(safety.view().standings, snapshotId)
   }
 
   async function assessIfFree(signal: AbortSignal): Promise<void> {
@@ -151,7 +152,7 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
     }, signal)
     const complete = (own: Work): Promise<void> =>
       catchUp(
-        { context, copier, moving, copiesOf },
+        { context, copier, moving, copiesOf: copiesNow },
         { snapshotId: saved.snapshot, waits: !request.scheduled },
         own,
       )
@@ -160,7 +161,7 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
     else await complete(work)
     await assessIfFree(signal)
     await tellHolders(signal)
-    return { ...saved, copies: copiesOf(saved.snapshot) }
+    return { ...saved, copies: copiesNow(saved.snapshot) }
   }
 
   async function snapshots(deleted: boolean, signal: AbortSignal): Promise<Snapshot[]> {
@@ -260,7 +261,7 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
     prune: ({ dryRun = false }, work) => calls.run(work, (own) => pruneBetweenRestores(dryRun, own)),
     check: async ({ readData = false }, work) => {
       const reading = await calls.run(work, (own) => readCopies(context, readData, attended(own)))
-      return inTurn([moving], work, (own) => mend(context, copier, reading, own))
+      return inTurn([moving], work, (own) => finishCheck(context, copier, reading, own))
     },
     audit: (work) => calls.run(work, ({ signal }) => audit(context, signal)),
     testRestore: (work) => restores.run(work, (own) => testRestore(context, own)),
@@ -285,26 +286,10 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
         for (const to of publisher.behind()) if (to.id === holderId) await publisher.publish(to, signal)
       }),
     health,
-    copiesOf,
+    copiesOf: copiesNow,
     backlog: backlogReader(context, copier, publisher),
-    copiesWithout: (holderId) =>
-      Math.min(...new Set([...safety.without(holderId).values()].map(({ mayLose }) => mayLose + 1))),
-    dependentOn(holderId) {
-      const without = safety.without(holderId)
-      const now = [...safety.view().standings]
-      return now.flatMap(([id, { mayLose }]) => (mayLose >= 0 && without.get(id)?.mayLose === -1 ? [id] : []))
-    },
-    canStandIn(otherIds, holderId) {
-      const among = safety.among(otherIds)
-      const standings = safety.supposing(among)
-      const { blobs, spares } = safety.view()
-      return (
-        safety.keptIds().every((id) => (standings.get(id)?.mayLose ?? -1) >= 0) ||
-        [...blobs, ...spares].every(
-          (blob) => !safety.whereabouts(blob).includes(holderId) || among(blob).length > 0,
-        )
-      )
-    },
+    copiesWithout: (holderId) => safety.copiesWithout(holderId),
+    canStandIn: (otherIds, holderId) => safety.canStandIn(otherIds, holderId),
     async close() {
       await Promise.all([calls.stop(), restores.stop(), survey.close()])
       await saveRecords(context)

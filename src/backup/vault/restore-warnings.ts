@@ -1,8 +1,7 @@
 import { listed } from '../../base/text.js'
 import type { VaultContext } from '../context.js'
 import { isWithin } from '../files/paths.js'
-import type { StoredSnapshot } from '../format/snapshot.js'
-import { absentFrom } from '../safety/health.js'
+import { absentFrom, type StoredSnapshot } from '../format/snapshot.js'
 import type { RestoreRequest } from '../vault.js'
 
 /** Why what was restored from a snapshot may not be the newest state of every file. */

@@ -15,7 +15,7 @@ import { NoRoom } from '../vault.js'
 export const SNAPSHOT_BYTES = 2048
 
 /** A route, and what each holder that was asked said. It is `complete` when more room would not improve it. */
-interface Offer extends Route {
+interface Admission extends Route {
   readonly complete: boolean
   readonly answers: ReadonlyMap<Neighbour, Answer>
 }
@@ -37,10 +37,10 @@ export class ReservedShipment implements Shipment {
     for (const reckon of reckonings) {
       const { newBytes, groups } = await reckon()
       const load = { newBytes: newBytes + this.#snapshotBytes, groups }
-      const offer = await this.#offerFor(load)
-      if (!offer.complete && reckon !== reckonings.at(-1)) continue
-      if (offer.copies === 0) throw this.#refusal(load, offer)
-      this.#context.replicas.route = offer
+      const admission = await this.#admissionFor(load)
+      if (!admission.complete && reckon !== reckonings.at(-1)) continue
+      if (admission.copies === 0) throw this.#refusal(load, admission)
+      this.#context.replicas.route = admission
       return
     }
   }
@@ -65,13 +65,13 @@ export class ReservedShipment implements Shipment {
   }
 
   /** A holder that cannot be asked has not refused, so it is waited for while no other has room. */
-  async #offerFor(load: Load): Promise<Offer> {
+  async #admissionFor(load: Load): Promise<Admission> {
     const { requests } = this.#context
     for (;;) {
       const { parts, planned } = layoutOf(requests.neighbourhood)
-      const offer = await (parts ? this.#askForShares(load) : this.#askForCopies(load))
+      const admission = await (parts ? this.#askForShares(load) : this.#askForCopies(load))
       const unasked = planned.filter((holder) => requests.isCutOff(holder))
-      if (offer.copies > 0 || !(await requests.waitFor(unasked, this.#signal))) return offer
+      if (admission.copies > 0 || !(await requests.waitFor(unasked, this.#signal))) return admission
     }
   }
 
@@ -101,7 +101,7 @@ export class ReservedShipment implements Shipment {
   }
 
   /** Each holder must take the new packs, and the older ones that it lacks. */
-  async #askForCopies({ newBytes, groups }: Load): Promise<Offer> {
+  async #askForCopies({ newBytes, groups }: Load): Promise<Admission> {
     const answers = await this.#ask(
       ({ id }) => newBytes + roomTaken(packsLacking(this.#context, id, groups), id),
     )
@@ -111,7 +111,7 @@ export class ReservedShipment implements Shipment {
   }
 
   /** The holders together must take some number of copies of the new packs, and none more than one. */
-  async #askForShares({ newBytes }: Load): Promise<Offer> {
+  async #askForShares({ newBytes }: Load): Promise<Admission> {
     const { parts, replicas } = layoutOf(this.#context.requests.neighbourhood)
     const wanted = Math.min(replicas, this.#takers().length)
     const total = this.#takers().reduce((sum, { id }) => sum + (parts?.get(id) ?? 0), 0)
@@ -127,7 +127,7 @@ export class ReservedShipment implements Shipment {
     return { holderIds, copies, complete: copies > 0 && copies === wanted, answers }
   }
 
-  #refusal({ newBytes }: Load, { answers }: Offer): Error {
+  #refusal({ newBytes }: Load, { answers }: Admission): Error {
     const { requests, replicas } = this.#context
     const tight = [...answers].filter(([{ id }]) => !requests.isSilent(id))
     if (tight.length === 0) return replicas.refusal(layoutOf(requests.neighbourhood))

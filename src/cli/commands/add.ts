@@ -1,6 +1,7 @@
 import { access, constants, realpath } from 'node:fs/promises'
 import { isWithin } from '../../backup/files/paths.js'
 import { KithError } from '../../base/errors.js'
+import { secretExposure } from '../../config/exposure.js'
 import { ifPresent } from '../../storage/durable.js'
 import { typedPath } from '../arguments.js'
 import type { CommandSpec } from '../command.js'
@@ -23,7 +24,9 @@ export const command: CommandSpec = {
       return { paths: [...listed, ...added] }
     })
     const lines = wanted.map((path) => (added.includes(path) ? `Added ${path}` : `Already added: ${path}`))
-    return { json: { added, paths }, lines, warnings: await tellDaemon(home) }
+    const exposure = await secretExposure(home, await loadConfig(home))
+    const warnings = [...(exposure ? [exposure] : []), ...(await tellDaemon(home))]
+    return { json: { added, paths }, lines, warnings }
   },
 }
 

@@ -6,7 +6,7 @@ import type { Setting } from '../setting.js'
 import { noticesOf } from '../status/notices.js'
 import { problemsOf } from '../status/problems.js'
 import { Notifier } from './notifier.js'
-import { createAlarm, forHook, hookSteps } from './on-problem.js'
+import { createProblemHook, forHook, hookSteps } from './on-problem.js'
 import { troublesOf } from './troubles.js'
 
 /** Tells people of trouble, as steps of the loop. */
@@ -16,7 +16,7 @@ export interface Alarm {
 }
 
 export async function openAlarm(setting: Setting): Promise<Alarm> {
-  const runHook = createAlarm(setting)
+  const runHook = createProblemHook(setting)
   const notifier = new Notifier(setting)
   await notifier.load()
   const exposure = await secretExposure(setting.home, setting.config())

@@ -6,6 +6,7 @@ import type { Concern } from '../../control/api.js'
 import type { Step } from '../loop/loop.js'
 import type { State } from '../policy/state.js'
 import { runHook } from '../schedule/hook.js'
+import { ageOf, type Moment, momentOf } from './moment.js'
 import { CIRCLE_CODES } from './troubles.js'
 
 /** Most problems pass as soon as a holder has caught up. */
@@ -46,30 +47,27 @@ function keyOf({ code, machine = '' }: Concern): string {
   return `${code} ${machine}`
 }
 
-export interface AlarmParts {
+export interface ProblemHookParts {
   readonly config: () => Config
   readonly clock: Clock
   readonly log: Log
 }
 
 /** Given the present problems every so often. Resolves when the command has ended, and never rejects. */
-export type Alarm = (problems: readonly Concern[], signal: AbortSignal) => Promise<void>
+export type ProblemHook = (problems: readonly Concern[], signal: AbortSignal) => Promise<void>
 
 /** Runs `onProblem` when a kind of problem appears, and once a day while it lasts or comes and goes. */
-export function createAlarm({ config, clock, log }: AlarmParts): Alarm {
-  const told = new Map<string, { nowMs: number; steadyMs: number; quietMs: number }>()
+export function createProblemHook({ config, clock, log }: ProblemHookParts): ProblemHook {
+  const told = new Map<string, { at: Moment; quietMs: number }>()
   let lastCommand: string | undefined
 
   function isNews(problem: Concern): boolean {
     const last = told.get(keyOf(problem))
-    if (!last) return true
-    // The wall clock counts sleep, and the steady one cannot be set back.
-    return Math.max(clock.nowMs() - last.nowMs, clock.steadyMs() - last.steadyMs) >= last.quietMs
+    return !last || ageOf(last.at, momentOf(clock)) >= last.quietMs
   }
 
   function keepQuiet(problems: readonly Concern[], quietMs: number): void {
-    for (const problem of problems)
-      told.set(keyOf(problem), { nowMs: clock.nowMs(), steadyMs: clock.steadyMs(), quietMs })
+    for (const problem of problems) told.set(keyOf(problem), { at: momentOf(clock), quietMs })
   }
 
   return async (problems, signal) => {

@@ -6,7 +6,15 @@ export const CIRCLE_CODES = ['member-stale', 'member-short', 'holder-filling', '
 const OWN_NOTICES = ['foreign-snapshots', 'empty-config', 'retention', 'source-missing']
 const SHUT_OUT = ['replaced', 'removed', 'stranger', 'twin']
 /** Each of these says that no new backup is being made, so one that follows another is no news. */
-const NOT_BACKING_UP = ['no-backup', 'backup-failed', 'overdue', 'no-paths', 'empty-config', 'held']
+const NOT_BACKING_UP = [
+  'no-backup',
+  'backup-failed',
+  'empty-backup',
+  'overdue',
+  'no-paths',
+  'empty-config',
+  'held',
+]
 /** A backup fails with these when a machine is out of reach. */
 const REACH_FAILURES = ['no-neighbours', 'no-holders', 'unreachable', 'copies-lost', 'placement-failed']
 const DAY_MS = 24 * 3_600_000

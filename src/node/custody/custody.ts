@@ -1,7 +1,8 @@
 import type { Head } from '../../backup/manifest/format.js'
 import type { Presence } from '../../protocol/policy/absence.js'
+import { isOutOfSight } from '../../storage/store.js'
 import type { HolderSide } from '../holder/open-holder.js'
-import { heldFor } from '../holder/store-reports.js'
+import { freeIn, heldFor, roomStep } from '../holder/store-reports.js'
 import type { Attendance } from '../network/attendance.js'
 import type { Peers } from '../network/peers.js'
 import type { Setting } from '../setting.js'
@@ -9,9 +10,6 @@ import { Inventories } from './inventories.js'
 import { ManifestNews } from './manifest-news.js'
 import { willingOf } from './share-out.js'
 import { type Custodian, copiesOf, type Ward } from './ward.js'
-
-/** A store with one of these has no copies to show, though they may well come back. */
-const OUT_OF_SIGHT = ['store-missing', 'store-shared']
 
 export interface CustodyParts extends Setting {
   readonly peers: Peers
@@ -40,8 +38,6 @@ export class Custody {
   readonly inventories: Inventories
   readonly news: ManifestNews
   readonly #parts: CustodyParts
-  /** Since when each member's store has been out of sight, on the steady clock. */
-  readonly #unseenSinceMs = new Map<string, number>()
   readonly #states = new Map<string, { key: string; state: WardState }>()
 
   constructor(parts: CustodyParts) {
@@ -80,9 +76,8 @@ export class Custody {
     const { self } = peers.circle
     const me = custodians.find(({ id }) => id === self) as Custodian
     const circumstances = custodians.map(({ id, presence, isLeaving, freeBytes, heldBytes, inventory }) => {
-      // In steps of a tenth, since free space changes all the time.
-      const room = Math.round(10 * Math.log(1 + freeBytes))
-      return [id, presence, isLeaving, room, heldBytes, inventory?.soundBytes, inventory?.lackBytes].join()
+      const { soundBytes, lackBytes, revision } = inventory ?? {}
+      return [id, presence, isLeaving, roomStep(freeBytes), heldBytes, soundBytes, lackBytes, revision].join()
     })
     const key = `${head.id} ${holder.damagedBlobs} ${circumstances}`
     const last = this.#states.get(owner)
@@ -105,23 +100,20 @@ export class Custody {
   }
 
   #custodian(owner: string, id: string): Custodian {
-    const { peers, holder, attendance, leaving, clock, config } = this.#parts
+    const { peers, holder, attendance, leaving, config } = this.#parts
     // A member goes by what it has told the others, so that all work from the same figures.
     const report = id === peers.circle.self ? holder.reports.told : holder.reports.of(id)
     let presence: Presence = id === peers.circle.self ? 'online' : attendance.presence(id)
-    const isUnseen = OUT_OF_SIGHT.includes(report?.problem ?? '')
-    if (!isUnseen) this.#unseenSinceMs.delete(id)
-    else if (!this.#unseenSinceMs.has(id)) this.#unseenSinceMs.set(id, clock.steadyMs())
+    const isUnseen = isOutOfSight(report?.problem)
     // Nobody can take a needless copy back for a dead owner, so an unplugged disk gets as long as an absent machine.
     if (isUnseen && presence !== 'lost')
-      presence =
-        clock.steadyMs() - (this.#unseenSinceMs.get(id) ?? 0) > config().repairAfterMs ? 'lost' : 'away'
+      presence = (attendance.note(id).unpluggedMs ?? 0) > config().repairAfterMs ? 'lost' : 'away'
     return {
       id,
       presence,
       isLeaving: leaving.has(id),
       offeredBytes: report?.offered ?? 0,
-      freeBytes: report ? Math.max(0, report.offered - report.used) : 0,
+      freeBytes: freeIn(report),
       heldBytes: report && !isUnseen ? heldFor(report, owner) : undefined,
       inventory: isUnseen ? this.inventories.lastOf(owner, id) : this.inventories.of(owner, id),
     }

@@ -100,8 +100,7 @@ export class Inventories extends EventEmitter<{ change: [] }> {
     if (!noted?.has.has(number)) return
     const has = new Bits(Uint8Array.from(noted.has.bytes))
     has.delete(number)
-    // Any change in the bytes will do to show that the inventory is another.
-    this.#note({ ...noted, has, soundBytes: Math.max(0, noted.soundBytes - 1) })
+    this.#note({ ...noted, has, revision: (noted.revision ?? 0) + 1 })
   }
 
   setOwn(owner: string, inventory: Inventory): void {

@@ -6,6 +6,8 @@ import type { PeerLinks } from '../network/peers.js'
 
 const verdictSchema = z.object({
   safe: z.boolean(),
+  /** Too few copies are all that makes it unsafe, which the holders can mend without it. */
+  isOnlyShort: z.boolean().optional(),
   copies: countSchema,
   replicas: countSchema,
   /** Absent for a member that has no backup. */

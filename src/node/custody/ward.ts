@@ -13,6 +13,8 @@ export interface Inventory {
   readonly lackBytes: number
   /** It is copying now, or about to. */
   readonly isTaking: boolean
+  /** Rises when this member strikes out a blob that the holder could not give. */
+  readonly revision?: number
 }
 
 /** A member that has, or could have, a part of an absent owner's backup. */

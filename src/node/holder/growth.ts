@@ -3,6 +3,7 @@ import type { Clock } from '../../base/clock.js'
 import { inHome } from '../../config/home.js'
 import { RecordFile } from '../../storage/record-file.js'
 import type { StoreUsage } from '../../storage/store.js'
+import { freeIn } from './store-reports.js'
 
 const DAY_MS = 86_400_000
 const WARNING_DAYS = 14
@@ -49,7 +50,7 @@ export class Growth {
   daysLeft({ offeredBytes, usedBytes }: StoreUsage): number | undefined {
     return offeredBytes === 0
       ? undefined
-      : daysUntilFull(this.#samples, Math.max(0, offeredBytes - usedBytes))
+      : daysUntilFull(this.#samples, freeIn({ offered: offeredBytes, used: usedBytes }))
   }
 
   async note({ usedBytes, problem }: StoreUsage): Promise<void> {

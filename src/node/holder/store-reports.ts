@@ -73,7 +73,7 @@ export class StoreReports extends EventEmitter<{ change: [] }> {
 
   freeBytesOn(id: string): number | undefined {
     const report = this.of(id)
-    return report && Math.max(0, report.offered - report.used)
+    return report && freeIn(report)
   }
 
   /** Rises whenever what a neighbour holds may have changed unseen: it has linked anew, or has found damage. */
@@ -86,8 +86,7 @@ export class StoreReports extends EventEmitter<{ change: [] }> {
     const report = reportOf(this.#usage, this.#daysLeft(this.#usage))
     const { offered } = this.#told
     const isSame = JSON.stringify({ ...report, offered }) === JSON.stringify(this.#told)
-    const freeBytes = Math.max(0, offered - this.#told.used)
-    if (isSame && Math.abs(report.offered - offered) <= OFFER_STEP * freeBytes) return
+    if (isSame && Math.abs(report.offered - offered) <= OFFER_STEP * freeIn(this.#told)) return
     this.#told = report
     for (const link of this.#links.all()) link.send({ type: 'store', ...report })
     this.emit('change')
@@ -112,4 +111,14 @@ function reportOf(
 /** The live bytes that a store has of an owner's backup. */
 export function heldFor(report: StoreReport | undefined, owner: string): number {
   return report?.holds.find(([id]) => id === owner)?.[1] ?? 0
+}
+
+/** What is left of a store's offer. */
+export function freeIn(report: Pick<StoreReport, 'offered' | 'used'> | undefined): number {
+  return report ? Math.max(0, report.offered - report.used) : 0
+}
+
+/** Free space changes all the time, and this only when it has changed by about a tenth. */
+export function roomStep(freeBytes: number): number {
+  return Math.round(10 * Math.log(1 + freeBytes))
 }

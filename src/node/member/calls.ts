@@ -1,4 +1,4 @@
-import { join } from 'node:path'
+import { join, resolve } from 'node:path'
 import { KithError } from '../../base/errors.js'
 import type { Work } from '../../base/work.js'
 import { setConfig } from '../../config/file.js'
@@ -43,6 +43,20 @@ export function callsOf(parts: MemberParts): MemberCalls {
       if (links.hasTwin) throw new KithError(TWIN.code, TWIN.message)
       return run(tracked)
     })
+  }
+
+  /**
+   * After a restore to another place, a path may exist here with next to nothing in it. Backups of that would push
+   * out the lost machine's last snapshot. Returns what the user should be told.
+   */
+  async function pinLostFiles(restoredId: string, work: Work): Promise<string[]> {
+    const pinned = await vault.pin({ snapshots: [restoredId, 'latest'], pinned: true }, work)
+    return pinned
+      .map(({ id }) => id.slice(0, 8))
+      .map(
+        (id) =>
+          `Snapshot ${id} is pinned, since the files were not restored to their own place. Run \`kith unpin ${id}\` once a new backup has them.`,
+      )
   }
 
   return {
@@ -92,8 +106,10 @@ export function callsOf(parts: MemberParts): MemberCalls {
         // Fetching one file is no sign that a recovered machine has its files back.
         const paths = vault.health().latest?.paths ?? []
         const isAll = paths.every((path) => `${path}/`.startsWith(join(request.path ?? '/', '/')))
-        if (isAll && result.problemCount === 0) await schedule.release()
-        return result
+        if (!isAll || result.problemCount > 0 || !schedule.state.held) return result
+        const pinned = resolve(request.target) === '/' ? [] : await pinLostFiles(result.snapshot, tracked)
+        await schedule.release()
+        return { ...result, warnings: [...result.warnings, ...pinned] }
       }),
     forget: ({ snapshots, dryRun }, work) =>
       deleting('forget', work, (tracked) =>

@@ -5,7 +5,7 @@ import type { Work } from '../../base/work.js'
 import type { ShortOwner } from '../../control/api.js'
 import { willingOf } from '../custody/share-out.js'
 import { copiesOf, isSeenElsewhere } from '../custody/ward.js'
-import { heldFor, type StoreReport } from '../holder/store-reports.js'
+import { freeIn, heldFor, type StoreReport } from '../holder/store-reports.js'
 import type { Goal, Outcome } from '../owner/hand-over.js'
 import type { MemberParts } from './parts.js'
 
@@ -77,6 +77,8 @@ async function outcomeFor(
     const asking = handOver.ask(link, member, goal, work.signal)
     const answer = (goal !== 'none' || (await within(clock, ANSWER_MS, asking))) && (await asking)
     if (answer) return answer
+    // An owner that is still there and gives no outcome has failed to move its copies.
+    if (goal !== 'none' && peers.links.get(owner)) return { isSafe: false, copies: 0 }
   }
   const outcome = await awaitHolders(parts, owner, member, goal, work)
   if (outcome)
@@ -152,7 +154,7 @@ function shortfallOf(
   const sizeBytes = wish?.sizeBytes ?? heldFor(reportOf(parts, member), owner)
   const usableOn = (id: string): number => {
     const report = reportOf(parts, id)
-    const bytes = report ? heldFor(report, owner) + Math.max(0, report.offered - report.used) : sizeBytes
+    const bytes = report ? heldFor(report, owner) + freeIn(report) : sizeBytes
     return bytes >= sizeBytes ? sizeBytes : wish?.split ? bytes : 0
   }
   const roomBytes = [

@@ -1,3 +1,4 @@
+import type { StoreReport } from '../holder/store-reports.js'
 import type { State } from '../policy/state.js'
 import type { MemberParts } from './parts.js'
 
@@ -22,6 +23,13 @@ export function readState(sources: Sources, setbacks: State['setbacks']): State 
     const witnesses = peers.witnessesOf?.(id) ?? []
     return witnesses.length > 0 ? witnesses.map((each) => circle.nameOf(each)).sort() : undefined
   }
+  // A store that hangs cannot say so, and its daemon goes on giving the last figures.
+  const reportOf = (id: string): StoreReport | undefined => {
+    const report = holder.reports.of(id)
+    return report && health.unanswering.includes(id)
+      ? { problem: 'store-hung', ...report, offered: 0 }
+      : report
+  }
   return {
     nowMs: clock.nowMs(),
     self: circle.self,
@@ -36,7 +44,7 @@ export function readState(sources: Sources, setbacks: State['setbacks']): State 
       unseenMs: attendance.note(neighbour.id).unseenMs,
       seenBy: seenBy(neighbour.id),
       isPlanned: shares.has(neighbour.id),
-      report: holder.reports.of(neighbour.id),
+      report: reportOf(neighbour.id),
       epoch: holder.reports.epochOf(neighbour.id),
       verdict: verdicts.of(neighbour.id),
       lastBackupMs: holder.archive.head(neighbour.id)?.lastBackupMs,

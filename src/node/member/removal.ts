@@ -1,13 +1,12 @@
 import { KithError } from '../../base/errors.js'
-import { listed } from '../../base/text.js'
 import type { Work } from '../../base/work.js'
 import { setConfig } from '../../config/file.js'
 import type { Calls, ShortOwner } from '../../control/api.js'
-import type { Store } from '../../storage/store.js'
 import { findMember } from '../network/find-member.js'
 import { lonelyError } from '../status/problems.js'
 import { evacuate } from './evacuation.js'
 import type { MemberParts } from './parts.js'
+import { guardStore } from './store-guard.js'
 
 type Result<Name extends keyof Calls> = Awaited<ReturnType<Calls[Name]>>
 
@@ -36,7 +35,7 @@ export async function leave(
   { now }: { now?: boolean },
   work: Work,
 ): Promise<Result<'leave'>> {
-  const { home, reload, peers, holder, owner, handOver, state } = parts
+  const { peers, holder, owner, handOver, state } = parts
   const { circle, links } = peers
   await parts.catchUp()
   const isRefused = links.all().length === 0 && state().refusals.some(({ reason }) => reason === 'removed')
@@ -45,19 +44,7 @@ export async function leave(
   await holder.reports.update()
   // What was seen safe before this machine left stays so, and a run that was cut short may finish.
   const isCareful = !now && !owner.schedule.state.left
-  const known = new Set<string>()
-  if (isCareful && !isOut) for await (const { key } of liveBlobs(holder.store)) known.add(key)
-  const refuseUnchecked = async (why: string): Promise<void> => {
-    const names = new Set<string>()
-    if (isCareful)
-      for await (const blob of liveBlobs(holder.store))
-        if (!known.has(blob.key)) names.add(circle.nameOf(blob.owner))
-    if (names.size > 0)
-      throw new KithError(
-        'last-copy',
-        `This machine may have the only copy of snapshots of ${listed([...names])}, so its store is as it was. ${why}`,
-      )
-  }
+  const refuseUnchecked = isCareful ? await guardStore(parts, { willCheck: !isOut }) : async () => {}
   let short: ShortOwner[] = []
   if (!isOut) {
     if (links.all().length === 0) throw lonelyError(state())
@@ -71,6 +58,11 @@ export async function leave(
     'It is out of the circle, and cannot check or move them. `kith leave --now` deletes them.',
   )
   await owner.schedule.noteLeft(true)
+  return { freedBytes: await emptyStore(parts), short }
+}
+
+/** Deletes all that this machine keeps for the others, and offers no more. Returns the bytes. */
+async function emptyStore({ home, reload, holder }: MemberParts): Promise<number> {
   let freedBytes = 0
   for (const id of (await holder.store.usage()).owners.keys())
     freedBytes += await holder.store.purge({ owner: id, live: true })
@@ -78,13 +70,5 @@ export async function leave(
   await setConfig(home, { offer: 0 })
   await reload()
   await holder.reports.update()
-  return { freedBytes, short }
-}
-
-async function* liveBlobs(store: Store): AsyncGenerator<{ owner: string; key: string }> {
-  for (const [owner, liveBytes] of (await store.usage()).owners) {
-    if (liveBytes === 0) continue
-    for await (const { id, keptForMs } of store.list(owner))
-      if (keptForMs === undefined) yield { owner, key: owner.slice(0, 16) + id.slice(0, 32) }
-  }
+  return freedBytes
 }

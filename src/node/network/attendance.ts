@@ -17,6 +17,8 @@ const noteSchema = z.object({
   awayMs: z.number().nonnegative(),
   /** As `awayMs`, with the time for which this machine was awake and alone. */
   unseenMs: z.number().nonnegative().optional(),
+  /** How long this machine has been awake while the store of that member, or its own, was out of sight. */
+  unpluggedMs: z.number().nonnegative().optional(),
   lastSeenMs: z.number().nonnegative().max(8e15).optional(),
   clockSkewMs: z.number().optional(),
   /** Where it was last reached or heard of, newest first. */
@@ -38,6 +40,8 @@ export interface AttendanceParts {
   readonly partners: () => Iterable<string>
   /** A recovered machine does not know its holders, so it calls on every member once until it has found one. */
   readonly isSearching: () => boolean
+  /** Whether a member last said that its store is out of sight. Undefined until it has said anything. */
+  readonly isUnplugged: (id: string) => boolean | undefined
 }
 
 /** Leaves an address for the first daemon that starts in this state folder. */
@@ -141,6 +145,11 @@ export class Attendance {
         awayMs: absenceAfter(awayMs, elapsedMs, false, seesOthers),
         unseenMs: unseenMs + elapsedMs,
       })
+    }
+    for (const id of [this.#parts.circle.self, ...this.neighbours()]) {
+      const [isUnplugged, { unpluggedMs = 0 }] = [this.#parts.isUnplugged(id), this.note(id)]
+      if (isUnplugged) this.#update(id, { unpluggedMs: unpluggedMs + elapsedMs })
+      else if (isUnplugged === false && unpluggedMs > 0) this.#update(id, { unpluggedMs: 0 })
     }
   }
 

@@ -16,7 +16,7 @@ const goalSchema = z.enum(['none', 'last', 'all'])
 export type Goal = z.infer<typeof goalSchema>
 
 /**
- * How an owner stands without the leaving member. `isSafe`: every snapshot that can be restored now still can. With the
+ * How an owner stands without the leaving member. `isSafe`: the others have all that it has of the snapshots. With the
  * goal 'all' a store is about to be emptied, so only copies on members that are online and staying make it safe.
  */
 export interface Outcome {
@@ -86,24 +86,28 @@ export class HandOver {
   /** Moves this machine's own copies. */
   async own(member: string, goal: Goal, work: Work): Promise<Outcome> {
     const { vault, placer, neighbourhood } = this.#parts.owner
+    const canDoWithout = (): boolean => {
+      const { leaving } = neighbourhood
+      const others =
+        goal === 'all'
+          ? this.#parts.peers.links.all().filter(({ id }) => !leaving.has(id))
+          : neighbourhood.neighbours()
+      return vault.canStandIn(
+        others.flatMap(({ id }) => (id === member ? [] : id)),
+        member,
+      )
+    }
     const move = async (): Promise<void> => {
       // Without this, a copy that another holder has lost unseen could stand in for the last good one.
       await vault.snapshots({}, work)
       await vault.assess(work)
-      if (goal === 'last' ? vault.dependentOn(member).length === 0 : !vault.health().useful.has(member))
-        return
+      if (goal === 'last' ? canDoWithout() : !vault.health().useful.has(member)) return
       await placer.place({ automatic: true, without: [member, ...placer.tooFull()] }, work.signal)
       await vault.repair(work)
     }
     // A machine that has just been recovered knows of no snapshot until it has asked its holders.
     if (goal !== 'none') await this.#moves.take(move, work.signal)
-    const staying = this.#parts.peers.links
-      .all()
-      .flatMap(({ id }) => (id === member || neighbourhood.leaving.has(id) ? [] : id))
-    return {
-      isSafe: goal === 'all' ? vault.canStandIn(staying, member) : vault.dependentOn(member).length === 0,
-      copies: vault.health().snapshots > 0 ? vault.copiesWithout(member) : 0,
-    }
+    return { isSafe: canDoWithout(), copies: vault.copiesWithout(member) }
   }
 
   /** As `own`, for the backup of the owner at the other end of a link. Undefined when it fails, or that link drops. */

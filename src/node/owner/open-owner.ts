@@ -2,6 +2,7 @@ import { openVault } from '../../backup/vault/open-vault.js'
 import type { Source, Vault } from '../../backup/vault.js'
 import { inHome } from '../../config/home.js'
 import type { NeighbourFacts } from '../../protocol/policy/standing.js'
+import { isOutOfSight } from '../../storage/store.js'
 import type { HolderSide } from '../holder/open-holder.js'
 import { Attendance } from '../network/attendance.js'
 import type { Peers } from '../network/peers.js'
@@ -45,6 +46,10 @@ export async function openOwnerSide(
     tickMs: leastWaitMs,
     partners: () => [...neighbourhood.holderIds(), ...reports.usage.owners.keys()],
     isSearching: () => recovery.isPending,
+    isUnplugged(id) {
+      const report = id === circle.self ? reports.told : reports.of(id)
+      return report && isOutOfSight(report.problem)
+    },
     repairAfterMs: () => config().repairAfterMs,
   })
   await Promise.all([planFile.load(), recovery.load(), attendance.load()])
@@ -78,12 +83,12 @@ export async function openOwnerSide(
   }
 
   function neighbourFacts(): Map<string, NeighbourFacts> {
-    const { useful } = vault.health()
+    const { useful, unanswering } = vault.health()
     const staying = neighbourhood.neighbours().filter(({ id }) => !neighbourhood.leaving.has(id))
     return new Map(
       staying.map(({ id, state, freeBytes = 0 }) => [
         id,
-        { presence: state, room: freeBytes, held: useful.get(id) ?? 0 },
+        { presence: state, room: unanswering.includes(id) ? 0 : freeBytes, held: useful.get(id) ?? 0 },
       ]),
     )
   }

@@ -1,4 +1,4 @@
-import { heldFor } from '../holder/store-reports.js'
+import { heldFor, roomStep } from '../holder/store-reports.js'
 import type { Step } from '../loop/loop.js'
 import { freeBytesOf, onlineOf, type State } from './state.js'
 import { nextBackup } from './turns.js'
@@ -139,7 +139,8 @@ function* repairing(state: State): Generator<Next> {
 function* testing({ health, nowMs }: State): Generator<Next> {
   if (health.snapshots > 0) yield { kind: 'audit', afterMs: MINUTE_MS, restMs: HOUR_MS }
   const isDue = health.testedMs === undefined || Math.abs(nowMs - health.testedMs) >= TEST_EVERY_MS
-  if (isDue && health.aboutLatest?.isInReach) yield { kind: 'test-restore', afterMs: MINUTE_MS }
+  if ((isDue || health.testFailure) && health.aboutLatest?.isInReach)
+    yield { kind: 'test-restore', afterMs: MINUTE_MS }
 }
 
 /** What this member has of each backup whose owner is not online. It is looked at daily, and whenever it may have changed. */
@@ -165,9 +166,8 @@ function* mending({ neighbours }: State): Generator<Next> {
   }
 }
 
-/** In steps of a tenth, since free space changes all the time. */
 function roomsOf(state: State): string {
   return onlineOf(state)
-    .map((each) => `${each.id} ${Math.round(10 * Math.log(1 + freeBytesOf(each)))}`)
+    .map((each) => `${each.id} ${roomStep(freeBytesOf(each))}`)
     .join()
 }

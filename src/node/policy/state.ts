@@ -5,7 +5,7 @@ import type { Reason } from '../../protocol/policy/replan.js'
 import type { StoreUsage } from '../../storage/store.js'
 import type { WardState } from '../custody/custody.js'
 import type { Verdict } from '../custody/verdicts.js'
-import type { StoreReport } from '../holder/store-reports.js'
+import { freeIn, type StoreReport } from '../holder/store-reports.js'
 import type { ScheduleState } from '../schedule/schedule.js'
 
 export interface NeighbourState {
@@ -62,5 +62,5 @@ export function onlineOf({ neighbours }: Pick<State, 'neighbours'>): NeighbourSt
 }
 
 export function freeBytesOf({ report }: Pick<NeighbourState, 'report'>): number {
-  return report ? Math.max(0, report.offered - report.used) : 0
+  return freeIn(report)
 }

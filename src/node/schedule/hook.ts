@@ -2,6 +2,7 @@ import { type ChildProcess, spawn } from 'node:child_process'
 import { KithError } from '../../base/errors.js'
 import { printable } from '../../base/text.js'
 import { formatDuration } from '../../base/units.js'
+import { withoutUrls } from '../../config/values.js'
 
 /** Long enough to dump a large database. */
 const TIMEOUT_MS = 6 * 3_600_000
@@ -53,10 +54,16 @@ export async function runHook(
     failure = `was stopped after ${formatDuration(timeoutMs)}`
   }
   if (!failure) return
-  const said = printable(output.trim().replace(/\s*\n\s*/g, ' / '))
+  // The cut may have taken the start off a URL, which would then not be known for one.
+  const kept = output.length < KEPT_OUTPUT_CHARACTERS ? output : output.replace(/^\S+/, '…')
+  const said = printable(
+    withoutUrls(kept)
+      .trim()
+      .replace(/\s*\n\s*/g, ' / '),
+  )
   throw new KithError(
     'hook-failed',
-    `The command \`${printable(command)}\` ${failure}${said && ` (${said})`}. Mend it, or change it in config.yaml.`,
+    `The command \`${printable(withoutUrls(command))}\` ${failure}${said && ` (${said})`}. Mend it, or change it in config.yaml.`,
   )
 }
 

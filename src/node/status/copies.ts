@@ -24,14 +24,14 @@ export function copiesProblem(state: State): Concern | undefined {
   if (copies >= replicas) return undefined
   return concern(
     'few-copies',
-    `The backup has ${copies} of ${counted(replicas, 'copy', 'copies')}:`,
+    `The backup has ${copies} of ${counted(replicas, 'copy', 'copies')}.`,
     whyFewCopies(state),
   )
 }
 
-function freeStateDisk({ name }: State, first: 'This' | 'this'): Advice {
+function freeStateDisk({ name }: State): Advice {
   return {
-    text: `${first} machine cannot write its catalog. Free some space on the disk of kith's state folder.`,
+    text: "This machine cannot write its catalog. Free some space on the disk of kith's state folder.",
     remedies: [{ action: 'free-disk', machine: name }],
   }
 }
@@ -40,7 +40,7 @@ function unrestorable(state: State, { ids, leads }: Unrestorable, [one, many]: [
   const head = `${counted(ids.length, `snapshot ${one}`, `snapshots ${many}`)}, such as ${ids[0].slice(0, 8)}.`
   if (onlineOf(state).length === 0) return concern('broken', head, CONNECT)
   // The snapshots may well be whole, so there must be no talk of giving them up.
-  if (state.backlog.lacksCatalog) return concern('broken', head, freeStateDisk(state, 'This'))
+  if (state.backlog.lacksCatalog) return concern('broken', head, freeStateDisk(state))
   const suspects = state.neighbours.filter(({ id }) => leads.includes(id))
   const sick = suspects.filter(({ presence, report }) => presence === 'online' && report?.problem)
   const absent = suspects.filter(({ presence }) => presence !== 'online')
@@ -71,14 +71,14 @@ function whyFewCopies(state: State): Advice {
   const { neighbours, health, config, setbacks } = state
   const { replicas } = config
   const online = onlineOf(state)
-  if (online.length === 0 && neighbours.length > 0) return { ...CONNECT, text: `n${CONNECT.text.slice(1)}` }
-  if (state.backlog.lacksCatalog) return freeStateDisk(state, 'this')
+  if (online.length === 0 && neighbours.length > 0) return CONNECT
+  if (state.backlog.lacksCatalog) return freeStateDisk(state)
   const sick = online.filter(({ report }) => report?.problem)
   const lost = neighbours.filter(({ presence }) => presence === 'lost')
   const sound = neighbours.length - sick.length - lost.length
   if (neighbours.length < replicas && sound <= health.copies) {
     return {
-      text: `this machine has only ${counted(neighbours.length, 'neighbour')}. Add a machine with \`kith invite\`, or run \`kith config set replicas ${Math.max(1, neighbours.length)}\`.`,
+      text: `This machine has only ${counted(neighbours.length, 'neighbour')}. Add a machine with \`kith invite\`, or run \`kith config set replicas ${Math.max(1, neighbours.length)}\`.`,
       remedies: [
         { action: 'add-machine' },
         { action: 'lower-replicas', replicas: Math.max(1, neighbours.length) },
@@ -93,7 +93,7 @@ function whyFewCopies(state: State): Advice {
       lost,
       (names) => `Bring ${names} back online, or add a machine with \`kith invite\`.`,
     )
-    return joined([{ text: 'too few neighbours can take one.', remedies: [] }, ...sick.map(mendStore), gone])
+    return joined([{ text: 'Too few neighbours can take one.', remedies: [] }, ...sick.map(mendStore), gone])
   }
 
   const away = neighbours.filter(({ presence }) => presence === 'away')
@@ -106,13 +106,13 @@ function whyFewCopies(state: State): Advice {
   )
   const lack = roomAdvice(state, health.sizeBytes, health.copies + 1)
   if (lack && behind.length === 0)
-    return joined([{ text: `one copy takes ${formatSize(health.sizeBytes)}.`, remedies: [] }, lack])
+    return joined([{ text: `One copy takes ${formatSize(health.sizeBytes)}.`, remedies: [] }, lack])
   if (sources.length > 0) {
     const unreached = outOfReach([...sources, ...behind.filter((each) => !sources.includes(each))])
     if (unreached) return unreached
     const only = bringOnline(
       sources,
-      (names) => `part of it is only on ${names}, and is copied when that is online`,
+      (names) => `Part of it is only on ${names}, and is copied when that is online`,
     )
     const others = bringOnline(
       behind.filter((each) => !sources.includes(each)),
@@ -122,7 +122,7 @@ function whyFewCopies(state: State): Advice {
     return { ...both, text: `${both.text}.` }
   }
   const tight = behind.length === 0 && roomForScarcest(state)
-  if (tight) return joined([{ text: 'there is hardly room for the rest.', remedies: [] }, tight])
+  if (tight) return joined([{ text: 'There is hardly room for the rest.', remedies: [] }, tight])
   const setback = setbacks.get('place') ?? setbacks.get('repair')
   return (
     bringOnline(behind, (names) => `${names} will catch up when back online.`) ?? {

@@ -11,8 +11,10 @@ import { problemsOf } from './problems.js'
 export function verdictOf(state: State): Verdict {
   const { health, config, nowMs } = state
   const periodMs = turnAfter(config.schedule, health.lastBackupMs ?? nowMs)?.periodMs
+  const problems = problemsOf(state)
   return {
-    safe: problemsOf(state).length === 0,
+    safe: problems.length === 0,
+    isOnlyShort: (problems.length === 1 && problems[0].code === 'few-copies') || undefined,
     copies: health.copies,
     replicas: config.replicas,
     lastBackupMs: health.snapshots > 0 ? health.lastBackupMs : undefined,
@@ -48,7 +50,8 @@ export function* memberNotices(state: State): Generator<Concern> {
     const { name, presence, ward, seenBy } = neighbour
     // It is running, and the members that reach it know better.
     if (seenBy) continue
-    if (hasStopped(state, neighbour) && (!isAlone || isMissedHere(state, neighbour))) {
+    const isKnown = !isAlone || isMissedHere(state, neighbour)
+    if (hasStopped(state, neighbour) && isKnown) {
       const age = formatDuration(Math.max(1000, state.nowMs - (lastBackupMsOf(neighbour) ?? 0)))
       const advice =
         presence === 'online'
@@ -59,7 +62,7 @@ export function* memberNotices(state: State): Generator<Concern> {
             }
       yield { ...concern('member-stale', `${name} has made no backup for ${age}.`, advice), machine: name }
     }
-    if (!ward || ward.copies >= ward.replicas || (presence !== 'lost' && (ward.copies > 0 || isAlone)))
+    if (!ward || ward.copies >= ward.replicas || (presence !== 'lost' && (ward.copies > 0 || !isKnown)))
       continue
     const head =
       ward.copies === 0
@@ -114,7 +117,13 @@ function judge(state: State, neighbour: NeighbourState): Partial<Verdict> {
   const lastBackupMs = lastBackupMsOf(neighbour)
   if (!ward) return { ...verdict, lastBackupMs, safe: verdict?.safe && !hasStopped(state, neighbour) }
   const { copies, replicas } = ward
-  return { copies, replicas, lastBackupMs, safe: copies >= replicas && !hasStopped(state, neighbour) }
+  const safe = copies >= replicas && !hasStopped(state, neighbour) && !leftInTrouble(neighbour)
+  return { copies, replicas, lastBackupMs, safe }
+}
+
+/** Its last word was of a problem that the holders cannot mend, and it is not known to have backed up since. */
+function leftInTrouble({ verdict, lastBackupMs = 0 }: NeighbourState): boolean {
+  return verdict?.safe === false && !verdict.isOnlyShort && (verdict.lastBackupMs ?? 0) >= lastBackupMs
 }
 
 function lastBackupMsOf({ verdict, lastBackupMs }: NeighbourState): number | undefined {

@@ -1,3 +1,4 @@
+import { resolve } from 'node:path'
 import { KithError } from '../../base/errors.js'
 import { listed } from '../../base/text.js'
 import type { Concern } from '../../control/api.js'
@@ -82,14 +83,7 @@ function* ownProblems(state: State): Generator<Concern | undefined> {
     })
   }
   yield health.snapshots === 0 ? noBackup(state) : copiesProblem(state)
-  const failedTest = state.setbacks.get('test-restore')
-  if (failedTest) {
-    const advice = {
-      text: 'kith tries again. `kith check --read-data` finds and mends damage.',
-      remedies: [{ action: 'wait' } as const],
-    }
-    yield concern('restore-test', `A test restore failed: ${failedTest}`, advice)
-  }
+  yield failedTest(state)
   if (config.paths.length === 0) {
     if (health.snapshots === 0 || schedule.held || (!config.schedule && recovery.missingPaths.length === 0))
       return
@@ -104,7 +98,34 @@ function* ownProblems(state: State): Generator<Concern | undefined> {
       : afterFailure(state)
   if (schedule.failure)
     yield concern('backup-failed', `The last backup failed. ${schedule.failure.message}`, next)
+  else if (health.latest?.files === 0) yield emptyBackup(state)
   if (health.snapshots > 0 && isOverdue(state)) yield concern('overdue', 'The backup is overdue.', next)
+}
+
+function failedTest({ health, setbacks, neighbours }: State): Concern | undefined {
+  const failure = (health.latest && health.testFailure) ?? setbacks.get('test-restore')
+  if (!failure) return undefined
+  const absent = neighbours.filter(({ id, presence }) => presence === 'away' && health.useful.has(id))
+  const awaited = health.aboutLatest?.isInReach ? [] : absent
+  return concern(
+    'restore-test',
+    `A test restore failed: ${failure}`,
+    bringOnline(awaited, (names) => `kith tries again when it can reach ${names}.`) ?? {
+      text: 'kith tries again. `kith check --read-data` finds and mends damage.',
+      remedies: [{ action: 'wait' }],
+    },
+  )
+}
+
+/** A path that never had files is not missed by a backup, so a bare mount point passes for an empty folder. */
+function emptyBackup({ config, health }: State): Concern {
+  const head = 'The last backup saved no file.'
+  if (config.paths.some((path) => !health.latest?.paths.includes(resolve(path))))
+    return concern('empty-backup', head, BACK_UP)
+  return concern('empty-backup', head, {
+    text: `Mount ${listed(config.paths)}, make it readable, mend \`exclude\`, or \`kith add\` a path with files. Then run \`kith backup\`.`,
+    remedies: config.paths.map((path) => ({ action: 'mount-path', path })),
+  })
 }
 
 function noBackup(state: State): Concern {

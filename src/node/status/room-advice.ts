@@ -17,6 +17,7 @@ export interface Advice {
 const AILMENTS: Readonly<Record<string, [what: string, remedy: string]>> = {
   'store-missing': ['is on a disk that is not there', 'Plug it in or mount it'],
   'store-read-only': ['is read-only', 'Check that disk'],
+  'store-hung': ['does not answer', 'Check that disk'],
   'store-shared': ["is another member's folder too", 'Give it a folder of its own'],
 }
 
@@ -88,12 +89,9 @@ export function roomAdvice(
       text: 'Or run `kith config set spread split` here, which would fit.',
       remedies: [{ action: 'split' }],
     })
-  advice.push(...online.filter(({ report }) => report?.problem).map(mendStore))
   const mayHaveRoom = (each: NeighbourState): boolean =>
     (now || !each.isPlanned) && (!each.report || (isSplit ? usable(each) > 0 : usable(each) >= sizeBytes))
-  advice.push(
-    bringOnline(away.filter(mayHaveRoom), (names) => `There may be room on ${names}, when back online.`),
-  )
+  advice.push(...roomOutOfReach([...online, ...away.filter(mayHaveRoom)]))
   if (joined(advice).remedies.length === 0)
     advice.push({ text: 'Add a machine with `kith invite`.', remedies: [{ action: 'add-machine' }] })
   return joined(advice)
@@ -108,22 +106,27 @@ export function roomForScarcest(state: State): Advice | undefined {
   const packBytes = Math.min(sizeBytes, 2 * PACK_BYTES)
   for (const holders of scarcestOn) {
     const others = state.neighbours.filter(({ id }) => !holders.includes(id))
-    const online = others.filter(({ presence }) => presence === 'online')
-    const [roomiest] = online
-      .filter(({ report }) => !report?.problem)
+    const [roomiest] = others
+      .filter(({ presence, report }) => presence === 'online' && !report?.problem)
       .sort((a, b) => freeBytesOf(b) - freeBytesOf(a))
     if (roomiest && freeBytesOf(roomiest) >= packBytes) continue
     const wantedBytes = Math.max(packBytes, sizeBytes - (useful.get(roomiest?.id) ?? 0))
     return joined([
       roomiest && makeRoomOn(roomiest, wantedBytes - freeBytesOf(roomiest), sizeBytes),
-      ...online.filter(({ report }) => report?.problem).map(mendStore),
-      bringOnline(
-        others.filter(({ presence }) => presence === 'away'),
-        (names) => `There may be room on ${names}, when back online.`,
-      ),
+      ...roomOutOfReach(others),
     ])
   }
   return undefined
+}
+
+/** The room that these may have once their stores are mended, or they are back. */
+function roomOutOfReach(machines: readonly NeighbourState[]): (Advice | undefined)[] {
+  const sick = machines.filter(({ presence, report }) => presence === 'online' && report?.problem)
+  const away = machines.filter(({ presence }) => presence === 'away')
+  return [
+    ...sick.map(mendStore),
+    bringOnline(away, (names) => `There may be room on ${names}, when back online.`),
+  ]
 }
 
 function makeRoomOn({ name, report }: NeighbourState, lackingBytes: number, sizeBytes: number): Advice {

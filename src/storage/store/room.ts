@@ -40,8 +40,7 @@ export class Room {
   }
 
   reserve(owner: string, bytes: number, space: Space): { granted: boolean; freeBytes: number } {
-    const leftBytes = Math.min(this.#leftOfOffer(space), space.freeBytes - this.#arrivingBytes)
-    const freeBytes = Math.max(0, leftBytes - this.#reservedByOthers(owner))
+    const freeBytes = Math.max(0, this.#leftBytes(space) - this.#reservedByOthers(owner))
     const granted = bytes <= freeBytes
     if (granted && bytes > 0) this.#reservations.set(owner, { bytes, lapsesAtMs: this.#nextLapseMs() })
     else this.cancel(owner)
@@ -59,8 +58,7 @@ export class Room {
     if (sizeBytes + (isReserved ? 0 : this.#arrivingBytes) > space.freeBytes) throw diskFull()
     if (oldBytes === undefined || growthBytes > 0) {
       this.#checkOffer(owner, growthBytes, space)
-      const leftBytes = Math.min(this.#leftOfOffer(space), space.freeBytes - this.#arrivingBytes)
-      if (!isReserved && growthBytes > leftBytes - othersBytes) throw roomReserved()
+      if (!isReserved && growthBytes > this.#leftBytes(space) - othersBytes) throw roomReserved()
     }
 
     const draw = (bytes: number): void => {
@@ -90,6 +88,11 @@ export class Room {
     if ((space.tallies.get(owner)?.blobs ?? 0) >= MAX_BLOBS) {
       throw new KithError('no-space', 'The holder has a million blobs of this machine. Run `kith prune`.')
     }
+  }
+
+  /** Of the offer or of the disk, whichever is less. */
+  #leftBytes(space: Space): number {
+    return Math.min(this.#leftOfOffer(space), space.freeBytes - this.#arrivingBytes)
   }
 
   #leftOfOffer({ tallies }: Space): number {
