@@ -25,10 +25,10 @@ export async function guardStore(
   }
 }
 
-/** A store that is out of sight looks empty, so that fails. */
+/** Fails when the store is out of sight, or is sick and shows nothing, as behind a broken link. It may only seem empty. */
 async function* liveBlobs(store: Store): AsyncGenerator<{ owner: string; key: string }> {
   const { owners, problem, problemCode } = await store.usage()
-  if (isOutOfSight(problemCode))
+  if (isOutOfSight(problemCode) || (problem && owners.size === 0))
     throw new KithError(
       'last-copy',
       `This machine cannot see its store, which may have the only copy of a backup. ${problem} \`kith leave --now\` leaves all the same.`,
