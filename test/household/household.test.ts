@@ -5,8 +5,10 @@ import { runHouseholds } from './run.js'
 
 const order = (seed: number, faults: number) => ({ seed, faults, trace: false })
 
-test('households live through their faults, and a seed replays exactly', async () => {
-  const outcomes = await runHouseholds([order(1, 40), order(2, 300), order(1, 40)])
+test('households live through their faults, and a seed replays exactly, traced or not', async () => {
+  const outcomes = await runHouseholds([order(1, 40), order(2, 300), { ...order(1, 40), trace: true }], {
+    silent: true,
+  })
   expect(outcomes.map(({ failure }) => failure?.report)).toEqual([undefined, undefined, undefined])
   const [first, other, again] = outcomes
   expect(again).toEqual(first)

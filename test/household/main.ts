@@ -77,7 +77,8 @@ const orders = Array.from({ length }, (_, at): Order => {
 function onOutcome({ seed, faults, digest, failure }: Outcome): boolean {
   if (failure) {
     const size = options.deaths ? '--deaths 1' : `--faults ${orders[seed - options.seed].faults}`
-    const again = `--seed ${seed} ${size} --trace`
+    const oldFault = options['old-fault'] ? ` --old-fault ${options['old-fault']}` : ''
+    const again = `--seed ${seed} ${size}${oldFault}${death.isMended ? '' : ' --no-holder-repair'} --trace`
     console.log(`\n${failure.report}\nSeed ${seed} fails after ${faults} faults. To see it all: ${again}\n`)
   } else console.log(`Seed ${seed} passes ${faults} faults (${digest}).`)
   return !failure || options['keep-going']

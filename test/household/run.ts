@@ -1,4 +1,4 @@
-import { fork } from 'node:child_process'
+import { fork, type StdioOptions } from 'node:child_process'
 import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
@@ -12,13 +12,15 @@ export interface RunOptions {
   readonly edits?: readonly Edit[]
   /** For the processes' Node, such as --cpu-prof. */
   readonly nodeOptions?: readonly string[]
+  /** Drops what a traced household prints. */
+  readonly silent?: boolean
   /** Called as each household ends. With false, no further one begins. */
   readonly onOutcome?: (outcome: Outcome) => boolean
 }
 
 /** Lets each order's household live, on the product as it is built in dist. */
 export async function runHouseholds(orders: readonly Order[], options: RunOptions = {}): Promise<Outcome[]> {
-  const { jobs = 1, edits = [], nodeOptions = [], onOutcome = () => true } = options
+  const { jobs = 1, edits = [], nodeOptions = [], silent = false, onOutcome = () => true } = options
   const folder = await mkdtemp(join(tmpdir(), 'kith-household-'))
   const script = join(folder, 'worker.cjs')
   const waiting = [...orders]
@@ -27,7 +29,9 @@ export async function runHouseholds(orders: readonly Order[], options: RunOption
   /** In a new process, so that nothing that an earlier household left in a module can change this one. */
   function live(order: Order): Promise<Outcome> {
     const execArgv = ['--max-semi-space-size=64', ...nodeOptions]
-    const worker = fork(script, { execArgv, env: { ...process.env, TZ: 'UTC' } })
+    const env = { ...process.env, TZ: 'UTC', LC_ALL: 'en_US.UTF-8' }
+    const stdio: StdioOptions = ['ignore', silent ? 'ignore' : 'inherit', 'inherit', 'ipc']
+    const worker = fork(script, { execArgv, env, stdio })
     let outcome: Outcome | undefined
     worker.on('spawn', () => worker.send(order))
     worker.on('message', (message: Outcome) => {
