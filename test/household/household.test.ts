@@ -30,5 +30,7 @@ test('the holders bring the backup of a dead owner back to r copies, and the jud
 test('with the old faults put back, the judge finds one', async () => {
   const edits = Object.values(OLD_FAULTS).flat()
   const [{ failure }] = await runHouseholds([order(1, 5000)], { edits })
-  expect(failure?.rule).toMatch(/^(vanished|released-too-much|came-back|sent-in-vain|falsely-safe|rule-1)$/)
+  expect(failure?.rule).toMatch(
+    /^(vanished|released-too-much|came-back|sent-in-vain|falsely-safe|rule-1|not-mended)$/,
+  )
 })

@@ -11,7 +11,7 @@ export interface StoredSnapshot {
   readonly sources: readonly { path: string; files: number }[]
 }
 
-function cursor(buffer: Buffer) {
+export function cursor(buffer: Buffer) {
   let at = 0
   const take = (count: number) => {
     at += count

@@ -1,4 +1,4 @@
-import type { Edit } from './edits.js'
+import { type Edit, NO_HOLDER_REPAIR } from './edits.js'
 
 /** Faults that release 1 had, as edits that put them back. The judge must find each. */
 export const OLD_FAULTS: Record<string, readonly Edit[]> = {
@@ -22,6 +22,8 @@ export const OLD_FAULTS: Record<string, readonly Edit[]> = {
   'undelete-undone': [
     { file: 'backup/history/undelete.js', pattern: "ids, 'pinned')", replacement: "ids, 'kept')" },
   ],
+  /** Only a running owner repairs. */
+  'only-owners-repair': NO_HOLDER_REPAIR,
   /** Two members with one store folder count as two copies. */
   'shared-store': [
     { file: 'storage/store/site.js', pattern: 'of this.marker.claims ?? []) {', replacement: 'of []) {' },

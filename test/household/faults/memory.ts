@@ -43,8 +43,6 @@ function rollBack(house: Household, machine: Machine): void {
     if (keepsStore) files.put(machine.storePath, store)
   })
   file.goBackTo(image.memory)
-  // Packs may be back that were pruned when this store did not have them.
-  for (const owner of house.owners) house.judge.caseOf(owner).doneWithout.add(machine)
   machine.image = undefined
   house.fault('rollback', machine, keepsStore ? 'of all but its store' : '')
   restartSoon(house, machine)

@@ -42,6 +42,8 @@ export interface View {
  * excuse runs out: see `#hasBecomeKnowable`.
  */
 export class BlindSpots {
+  /** Every blob of which a fault has ever destroyed a copy. */
+  readonly destroyed = new Set<string>()
   readonly #owner: Machine
   readonly #view: View
   #losses: Loss[] = []
@@ -62,6 +64,7 @@ export class BlindSpots {
   add(holder: Machine, id: string, rotten = false): void {
     const [visibleAtMs, ownerAwakeMs] = [this.#view.nowMs, this.#view.awakeMs(this.#owner)]
     const clocks = { visibleAtMs, ownerAwakeMs, unscrubbedMs: 0, absentMs: 0 }
+    this.destroyed.add(id)
     this.#losses.push({ holder, id, rotten, isKnowable: false, ...clocks })
   }
 

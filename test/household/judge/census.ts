@@ -34,6 +34,13 @@ export class Census {
     return fewest
   }
 
+  /** How many copies its pieces lack in all, for r of each. */
+  gaps({ id, needs }: Needy, replicas: number): number {
+    const own = [...this.#holdings.values()].filter((blobs) => blobs.has(id)).length
+    const counts = [own, ...needs.map((chunk) => bitCount(this.#holders[chunk] ?? 0))]
+    return counts.reduce((sum, copies) => sum + Math.max(0, replicas - copies), 0)
+  }
+
   /** For a report: how much of a snapshot each holder has. */
   describe({ id, needs }: Needy): string {
     const shares = [...this.#holdings].map(([{ name }, blobs], place) => {

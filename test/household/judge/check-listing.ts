@@ -38,6 +38,8 @@ export function checkListing(file: OwnerCase, listed: ReadonlySet<Known>): void 
 
   for (const known of listed) {
     known.isAcknowledged = known.isRemembered = true
+    if (known.forgotten === 'unsure')
+      court.diary.count('excused: listed snapshot whose forgetting the owner has lost')
     if (known.forgotten === 'sure' && known.deciding === 0)
       throw new Finding(
         'came-back',
@@ -51,10 +53,14 @@ export function checkListing(file: OwnerCase, listed: ReadonlySet<Known>): void 
       const holder = heard.find((member) => holdings.get(member)?.has(known.id))
       // A backup may still be waiting for its second holder.
       const isUnderWay = court.nowMs < known.madeAtMs + MINUTE
-      if (!known.isRemembered && (!holder || isUnderWay)) continue
+      if (!known.isRemembered && (!holder || isUnderWay)) {
+        court.diary.count('excused: unlisted snapshot that no member in reach has had time to show')
+        continue
+      }
       const since = known.isRemembered ? 'it was before' : `${holder?.name} has it`
       throw new Finding('vanished', owner, `${short(known)} must be kept, and is not listed though ${since}.`)
     }
+    if (known.pin === 'unsure') court.diary.count('excused: unlisted snapshot whose pin the owner has lost')
     // A pin that the owner has yet to be reminded of rightly brings the snapshot back.
     if (known.isRemembered && !known.pin) history.decide(known, { forgotten: 'sure' }, court.nowMs)
     known.isRemembered = false

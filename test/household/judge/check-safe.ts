@@ -5,7 +5,7 @@ import { Finding, short } from './finding.js'
 import type { Known } from './history.js'
 import type { OwnerCase } from './owner-case.js'
 
-/** A machine that has just woken or started has 15 minutes to catch up, from its next look. */
+/** Kith counts from the end of a backup, and the judge from its snapshot. A sleep can come between the two. */
 const PATIENCE_MS = LOOK_MS + 20 * MINUTE
 
 /** Rule 6: "Safe" is said only when backups are on time, and each listed snapshot can lose r − 1 holders. */
@@ -21,8 +21,11 @@ export function checkSafe(file: OwnerCase, status: Status, listed: readonly Know
   const periodMs = Math.max(...court.recentSettings(owner).map((settings) => settings.periodMs))
   const ageMs = court.nowMs - file.countsFromMs
   const awakeMs = court.nowMs - (owner.daemon as Daemon).awakeSinceMs
-  if (ageMs > periodMs + Math.min(periodMs, DAY) + PATIENCE_MS && awakeMs > PATIENCE_MS)
+  const overdueMs = ageMs - periodMs - Math.min(periodMs, DAY)
+  if (Math.min(overdueMs, awakeMs) > PATIENCE_MS)
     throw wrong(`nothing was saved for ${Math.round(ageMs / HOUR)} h, on a schedule of ${periodMs / HOUR} h`)
+  if (overdueMs > PATIENCE_MS) court.diary.count('excused: "Safe" with an overdue backup, just after waking')
+  else if (overdueMs > 0) court.diary.count('excused: "Safe" with a backup that is only just overdue')
 
   const census = file.census()
   const lacking = listed.filter((snapshot) => census.copies(snapshot) < replicas)

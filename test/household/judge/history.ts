@@ -12,10 +12,14 @@ export interface Known extends Contents {
   readonly madeAtMs: number
   /** The paths of which it has all that the user has, the disk of photos included. */
   readonly completePaths: readonly string[]
+  /** It has been in some holder's store. Only then can it take another's place. */
+  hasArrived: boolean
   /** A holder has told the owner that it has it, or the owner has listed it. */
   isAcknowledged: boolean
   /** The owner has listed it, and has not lost its memory since. */
   isRemembered: boolean
+  /** The owner has released something while it did not list this one, and so may have taken its data. */
+  wasUnlisted: boolean
   /** At some time the rules did not keep it, or its user asked to forget it. */
   isExpendable: boolean
   /** A pin is unsure while the owner that made it has lost its memory, and no member has reminded it. */
@@ -29,8 +33,8 @@ export interface Known extends Contents {
   pinnings: number
 }
 
-export const mustStay = ({ isAcknowledged, isExpendable, pin }: Known): boolean =>
-  isAcknowledged && (pin === 'sure' || !isExpendable)
+export const mustStay = ({ hasArrived, isAcknowledged, isExpendable, pin }: Known): boolean =>
+  hasArrived && isAcknowledged && (pin === 'sure' || !isExpendable)
 
 const isWithin = (path: string, folder: string): boolean => `${path}/`.startsWith(`${folder}/`)
 
@@ -71,6 +75,8 @@ export class History {
         !(photosMount && isWithin(photosMount, path) && sights.some(({ hasPhotos }) => !hasPhotos)),
     )
     const flags = {
+      hasArrived: false,
+      wasUnlisted: false,
       isAcknowledged: false,
       isRemembered: false,
       isExpendable: false,
@@ -95,9 +101,17 @@ export class History {
     Object.assign(known, change, { decidedAtMs: nowMs })
   }
 
-  /** Call it whenever there is a new snapshot or there are new rules. */
+  /** A holder has stored this blob. Even if its answer is lost, the owner may find it there. */
+  noteArrival(id: string): void {
+    const known = this.all.get(id)
+    if (!known || known.hasArrived) return
+    known.hasArrived = true
+    this.applyRules()
+  }
+
+  /** Call it whenever there are new rules. */
   applyRules(): void {
-    const ordered = [...this.all.values()].sort(newestFirst)
+    const ordered = [...this.all.values()].filter(({ hasArrived }) => hasArrived).sort(newestFirst)
     const rivals = ordered.filter((known, rank) => rank < RIVALS || !known.isExpendable)
     const kept = keptByRules(rivals, this.#owner.settings.keep)
     for (const path of new Set(rivals.flatMap(({ completePaths }) => completePaths)))

@@ -4,6 +4,7 @@ import { LOOK_MS } from '../world/daemon.js'
 import type { Diary } from '../world/diary.js'
 import type { Machine } from '../world/machine.js'
 import type { Settings } from '../world/settings.js'
+import { checkCustody } from './check-custody.js'
 import { checkListing } from './check-listing.js'
 import { noteAbsences } from './check-release.js'
 import { checkRepair } from './check-repair.js'
@@ -33,6 +34,7 @@ export class Judge implements Court {
   readonly machines: readonly Machine[]
   readonly diary: Diary
   readonly linkedSinceMs: Court['linkedSinceMs']
+  asksForCustody = true
   readonly #timeline: Timeline
   readonly #cases = new Map<Machine, OwnerCase>()
   readonly #watches = new Map<Machine, Watch>()
@@ -98,7 +100,9 @@ export class Judge implements Court {
       const sinceMs = Math.min(...this.machines.map((other) => this.linkedSinceMs(owner, other)))
       file.blindSpots.pass(elapsedMs, sinceMs < this.nowMs - elapsedMs - 2 * LOOK_MS && !owner.hasFullDisk)
       noteAbsences(file)
+      file.noteProgress()
       checkRepair(file, elapsedMs, () => this.#ampleBytes())
+      checkCustody(file, elapsedMs, () => this.#ampleBytes())
     }
   }
 

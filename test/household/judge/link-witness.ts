@@ -36,7 +36,10 @@ export class LinkWitness implements Witness {
   }
 
   done(request: Request): void {
-    if (request.method === 'put') this.#guarded(() => this.#checkCopy(request))
+    if (request.method === 'put') {
+      this.#guarded(() => this.#checkCopy(request))
+      this.#judge.caseOf(request.owner).history.noteArrival((request.args[0] as Blob).id)
+    }
     if (request.method === 'release') this.#guarded(() => this.#judge.caseOf(request.owner).inspect())
   }
 
@@ -63,7 +66,10 @@ export class LinkWitness implements Witness {
     // A recovery or a rollback can bring a larger offer back.
     const offers = this.#judge.machines.map((other) => (other === owner ? 0 : other.settings.offerBytes))
     const fits = offers.reduce((sum, offer) => sum + offer) >= owner.filmBytes
-    if (!fits && chunks.some((chunk) => chunk.includes(TOO_LARGE)))
+    const hasFilm = chunks.some((chunk) => chunk.includes(TOO_LARGE))
+    if (hasFilm && fits)
+      this.#judge.diary.count('excused: pack of a large file that fits since an offer grew')
+    if (hasFilm && !fits)
       throw new Finding(
         'sent-in-vain',
         owner,
@@ -74,7 +80,6 @@ export class LinkWitness implements Witness {
     if (!contents)
       throw new Finding('wrong-content', owner, `${short({ id })} needs a chunk that was never sent.`)
     const known = file.history.add(id, contents, [...owner.sights, owner.look()], this.#judge.nowMs)
-    file.history.applyRules()
     if ([...known.files.keys()].some((path) => !path.endsWith(STRAY)))
       file.countsFromMs = Math.max(file.countsFromMs, known.madeAtMs)
     this.#judge.diary.note(`${owner.name} makes snapshot ${short(known)}, number ${known.sequence}`)

@@ -3,15 +3,19 @@ import type { Machine } from '../world/machine.js'
 import type { Settings } from '../world/settings.js'
 import { BlindSpots, type View } from './blind-spots.js'
 import { Census, type Holdings, only } from './census.js'
+import { Chances } from './chances.js'
 import { checkRelease } from './check-release.js'
 import { Finding, short } from './finding.js'
-import { History } from './history.js'
+import { History, type Known, mustStay } from './history.js'
 import { Library } from './library.js'
-import { type Copy, copiesOn, isGood } from './stores.js'
+import { headKnownTo } from './manifests.js'
+import { type Copy, copiesOn, isGood, isSound } from './stores.js'
 
 export interface Court extends View {
   readonly machines: readonly Machine[]
   readonly diary: Diary
+  /** False when the product was built without repair among holders. */
+  readonly asksForCustody: boolean
   /** The settings that a machine has, and those that work under way may still go by. */
   recentSettings(machine: Machine): readonly Settings[]
 }
@@ -34,11 +38,20 @@ export class OwnerCase {
   holdings: Holdings = new Map()
   /** The true time from which the next backup is due, moved on by each step back of the owner's clock. */
   countsFromMs = 0
-  /** For how long a kept snapshot has been short of copies while nothing stood in the way of a repair. */
-  chanceMs = 0
+  /** For how long a kept snapshot has been short of copies, without a break, while nothing stood in the way of a repair. */
+  stretchMs = 0
+  readonly ownChances = new Chances()
+  readonly holdersChances = new Chances()
+  /** The owner was asleep, dead or away at the judge's last pass. */
+  wasAbsent = false
+  /** The editions of the manifest under which each member has had some of the backup. Others may still count on that. */
+  readonly heldUnder = new Map<Machine, Set<string | undefined>>()
   /** The holders that were done without while they were absent, until they have been back for a while. */
   readonly doneWithout = new Set<Machine>()
-  readonly #released = new Set<string>()
+  /** The blobs that a rollback has put back into each store, until that holder has been back for a while. */
+  readonly broughtBack = new Map<Machine, Set<string>>()
+  /** By holder and blob: the snapshots that the owner listed when it last released that. */
+  readonly #released = new Map<string, ReadonlySet<string>>()
   readonly #versions = new Map<Machine, string>()
 
   constructor(owner: Machine, court: Court) {
@@ -68,7 +81,30 @@ export class OwnerCase {
   }
 
   noteRelease(holder: Machine, blobs: readonly { id: string }[]): void {
-    for (const { id } of blobs) this.#released.add(holder.name + id)
+    const listed = new Set(this.owner.daemon?.isReady ? this.owner.daemon.listedSnapshots() : [])
+    for (const { id } of blobs) this.#released.set(holder.name + id, listed)
+    for (const known of this.history.all.values()) known.wasUnlisted ||= !listed.has(known.id)
+  }
+
+  noteProgress(): void {
+    for (const [holder, ids] of this.holdings) {
+      const editions = this.heldUnder.get(holder) ?? new Set()
+      if (ids.size > 0) this.heldUnder.set(holder, editions.add(headKnownTo(holder, this.owner)?.edition))
+    }
+    for (const chances of [this.ownChances, this.holdersChances].filter(({ isEmpty }) => !isEmpty)) {
+      const census = this.census()
+      chances.noteProgress((known) => census.gaps(known, this.replicas))
+    }
+  }
+
+  /** Whether a fault has destroyed a copy of some piece of the snapshot that is now nowhere. */
+  hasLostToFaults({ id, needs }: Known): boolean {
+    const sound = [...this.holdingsOf(isSound).values()].flatMap((ids) => [...ids])
+    const { destroyed } = this.blindSpots
+    if (destroyed.has(id) && !sound.includes(id)) return true
+    const chunksOf = (packs: string[]) => new Set(packs.flatMap((pack) => this.library.chunksOf(pack)))
+    const [left, hit] = [chunksOf(sound), chunksOf([...destroyed])]
+    return needs.some((chunk) => hit.has(chunk) && !left.has(chunk))
   }
 
   /** Reads the stores. Whatever has gone since the last time was taken by kith, and is judged as that. */
@@ -84,13 +120,22 @@ export class OwnerCase {
         `blob ${short({ id })} of ${this.owner.name} went, and was not released.`,
       )
     }
-    checkRelease(this, before, gone)
+    const wasListed = ({ id: snapshot }: Known): boolean =>
+      gone.every(([holder, id]) => this.#released.get(holder.name + id)?.has(snapshot))
+    const isListed = (known: Known): boolean =>
+      known.isRemembered && !known.forgotten && known.deciding === 0 && wasListed(known)
+    const guarded = [...this.history.all.values()].filter((known) => mustStay(known) || isListed(known))
+    checkRelease(this, guarded, before, gone)
   }
 
   /** Reads the stores after a fault, which is to blame for whatever has gone. */
   inspectAfterFault(harmed: Machine): void {
     this.blindSpots.addRot(harmed)
+    const before = this.holdings.get(harmed)
     for (const [holder, id] of this.#reread()) this.blindSpots.add(holder, id)
+    const back = [...(this.holdings.get(harmed) ?? [])].filter((id) => !before?.has(id))
+    if (back.length > 0)
+      this.broughtBack.set(harmed, new Set([...(this.broughtBack.get(harmed) ?? []), ...back]))
   }
 
   memory(): Memory {
@@ -124,6 +169,7 @@ export class OwnerCase {
       const ids = this.#idsOn(holder, isGood)
       for (const id of holdings.get(holder) ?? []) if (!ids.has(id)) gone.push([holder, id])
       holdings.set(holder, ids)
+      for (const id of ids) this.history.noteArrival(id)
     }
     this.holdings = holdings
     return gone

@@ -77,7 +77,15 @@ async function giveUpDestroyed(house: Household, owner: Machine, status: Status 
   const census = file.census(file.holdingsOf(isSound))
   for (const known of [...file.history.all.values()]) {
     if (!known.isRemembered || census.copies(known) > 0) continue
-    house.diary.count('excused: forget of a snapshot that faults destroyed')
+    const isFaultsDoing = file.hasLostToFaults(known)
+    if (!isFaultsDoing && !known.wasUnlisted)
+      throw new Finding(
+        'destroyed',
+        owner,
+        `${short(known)} lacks data that no fault has touched; ${census.describe(known)}.`,
+      )
+    const cause = isFaultsDoing ? 'faults destroyed' : 'was pruned while it was not listed'
+    house.diary.count(`excused: forget of a snapshot that ${cause}`)
     await decide(house, owner, 'forget', known)
   }
 }

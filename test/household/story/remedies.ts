@@ -12,7 +12,20 @@ const LASTING_MS = 40 * MINUTE
 const HELP_MS = 3 * HOUR
 /** Room that was made for one owner may go to another that needed it too, so such advice may come again. */
 const TURNS_FOR_ROOM = 4
-const MAX_TURNS = 6
+/** Any other remedy that has been followed twice, with others in between, is not to be given again. */
+const TURNS_EACH = 2
+/** Enough to make room on each holder, and to wait in between. */
+const MAX_TURNS = 16
+/** These have their advice in words alone: to join again, or to stop a second daemon. */
+const IN_WORDS = ['removed', 'replaced', 'stranger', 'left', 'twin']
+
+const isForRoom = ({ action }: Remedy): boolean => action === 'raise-offer' || action === 'purge'
+
+/** To wait or to back up is the right advice after each other step. */
+function turnsFor(remedy: Remedy): number {
+  if (remedy.action === 'wait' || remedy.action === 'backup') return MAX_TURNS
+  return isForRoom(remedy) ? TURNS_FOR_ROOM : TURNS_EACH
+}
 
 /** What a remedy is about, without its figures. */
 function causeOf(remedy: Remedy): string {
@@ -23,7 +36,7 @@ function causeOf(remedy: Remedy): string {
 
 /**
  * Holds the faults still, and follows what one machine's status advises for one of its problems. The problem must go,
- * get better or move on to another cause, whose remedy is then followed in turn.
+ * get better or move on to another cause, whose remedy is then followed in turn, and so come to an end.
  */
 export async function tryRemedy(house: Household): Promise<void> {
   const { random, conditions, statuses } = house
@@ -34,7 +47,7 @@ export async function tryRemedy(house: Household): Promise<void> {
   await house.wait(LASTING_MS)
   const code = random.pick((await house.status(machine))?.problems ?? [])?.code
   const followed: string[] = []
-  for (let turn = 0; turn < MAX_TURNS; turn++) {
+  for (;;) {
     const problem = statuses.get(machine)?.problems.find((each) => each.code === code)
     if (!problem || !(await takeTurn(house, machine, problem, followed))) break
   }
@@ -51,14 +64,33 @@ async function takeTurn(
   const before = house.statuses.get(machine) as Status
   checkWording(house, machine, problem)
   const remedy = house.random.pick(problem.remedies)
-  if (!remedy) return false
+  if (!remedy) {
+    const hasFailed =
+      problem.code === 'no-backup' && before.problems.some(({ code }) => code === 'backup-failed')
+    if (!hasFailed && !IN_WORDS.includes(problem.code))
+      throw new Finding('no-remedy', machine, `"${problem.message}" comes with no remedy.`)
+    house.diary.count(`excused: problem with no remedy of its own to follow: ${problem.code}`)
+    return false
+  }
   const cause = causeOf(remedy)
+  const turns = followed.filter((each) => each === cause).length
+  if (turns >= turnsFor(remedy) || followed.length >= MAX_TURNS)
+    throw new Finding(
+      'remedy-fails',
+      machine,
+      `after "${followed.join('", "')}", status still says: ${problem.message}`,
+    )
+  if (turns > 0) house.diary.count(`excused: advice that comes again: ${remedy.action}`)
   house.diary.note(`REMEDY ${machine.name}: ${cause}, for "${problem.message}"`)
   const together =
     remedy.action === 'bring-online'
       ? problem.remedies.filter(({ action }) => action === remedy.action)
       : [remedy]
-  for (const each of together) if (!(await follow(house, machine, each))) return false
+  for (const each of together) {
+    if (await follow(house, machine, each)) continue
+    house.diary.count(`remedies that this household could not follow: ${each.action}`)
+    return false
+  }
   followed.push(cause)
 
   for (let waitedMs = 0; waitedMs < HELP_MS; waitedMs += 20 * MINUTE) {
@@ -71,8 +103,7 @@ async function takeTurn(
     house.diary.count(`remedies that ${isBetter ? 'helped' : 'led to another cause'}: ${remedy.action}`)
     return !isBetter
   }
-  const isForRoom = remedy.action === 'raise-offer' || remedy.action === 'purge'
-  if (isForRoom && followed.filter((each) => each === cause).length < TURNS_FOR_ROOM) return true
+  if (isForRoom(remedy) && turns + 1 < TURNS_FOR_ROOM) return true
   throw new Finding(
     'remedy-fails',
     machine,

@@ -14,6 +14,7 @@ const SEASON = 1250
 
 /** Sets a household up, and takes it through seasons of faults and then a death. Each ends in a calm. */
 export async function live(house: Household, faults: number, death?: Death): Promise<void> {
+  house.judge.asksForCustody = death?.isMended ?? true
   await setUp(house)
   while (house.faults < faults) {
     const untilFaults = Math.min(faults, house.faults + SEASON)

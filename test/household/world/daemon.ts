@@ -67,6 +67,15 @@ export class Daemon {
     )
   }
 
+  /** Whether that holder is in its plan, and has not been absent for too long. */
+  keepsPlaceFor(holder: Machine): boolean {
+    return this.member.owner.neighbourhood.plan().shares.has(holder.id) && !this.hasGivenUp(holder)
+  }
+
+  hasGivenUp({ id }: Machine): boolean {
+    return this.member.owner.attendance.presence(id) === 'lost'
+  }
+
   listedSnapshots(): string[] {
     return (manifests.get(this.process) as Manifest).kept().map(({ id }) => id)
   }
