@@ -1,3 +1,4 @@
+import type { Census } from './census.js'
 import type { Known } from './history.js'
 
 /**
@@ -5,21 +6,21 @@ import type { Known } from './history.js'
  * number of interruptions.
  */
 export class Chances {
-  readonly #waits = new Map<Known, { gaps: number; ms: number }>()
+  readonly #waits = new Map<Known, { replicas: number; gaps: number; ms: number }>()
 
-  /** Starts a snapshot's time anew when it has fewer gaps than before. `gapsOf` counts the copies that its pieces lack. */
-  noteProgress(gapsOf: (known: Known) => number): void {
+  /** Starts a snapshot's time anew when it has fewer gaps than before. */
+  noteProgress(census: Census): void {
     for (const [known, wait] of this.#waits) {
-      const gaps = gapsOf(known)
+      const gaps = census.gaps(known, wait.replicas)
       if (gaps < wait.gaps || gaps === 0) this.#waits.delete(known)
       else wait.gaps = gaps
     }
   }
 
   /** Returns the snapshot's time in all. */
-  add(known: Known, gaps: number, elapsedMs: number): number {
+  add(known: Known, census: Census, replicas: number, elapsedMs: number): number {
     const ms = (this.#waits.get(known)?.ms ?? 0) + elapsedMs
-    this.#waits.set(known, { gaps, ms })
+    this.#waits.set(known, { replicas, gaps: census.gaps(known, replicas), ms })
     return ms
   }
 

@@ -18,7 +18,7 @@ export function checkCustody(file: OwnerCase, elapsedMs: number, ampleBytes: () 
   const team = teamOf(file, elapsedMs)
   const head = team.length > 1 && headKnownTo(team[0], owner)
   if (!head) return
-  const replicas = Math.min(head.replicas, file.replicas)
+  const { replicas } = head
   const live = only(
     file.holdingsOf(({ state }) => state === 'live'),
     (member) => team.includes(member),
@@ -54,7 +54,7 @@ export function checkCustody(file: OwnerCase, elapsedMs: number, ampleBytes: () 
     // A holder that was given up may still have its copy.
     if (census.copies(known) >= replicas) continue
     court.diary.count('checked: chances to repair for an absent owner')
-    const waitedMs = file.holdersChances.add(known, census.gaps(known, replicas), elapsedMs)
+    const waitedMs = file.holdersChances.add(known, census, replicas, elapsedMs)
     if (waitedMs <= CHANCES_MS) continue
     const lack = `${short(known)} has ${census.copies(known)} of ${replicas} copies`
     const chance = `${team.map(({ name }) => name).join(', ')} have had ${Math.round(waitedMs / HOUR)} h to copy it`

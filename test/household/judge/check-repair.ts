@@ -79,7 +79,7 @@ export function checkRepair(file: OwnerCase, elapsedMs: number, ampleBytes: () =
       court.diary.count('excused: shortage while an absent holder keeps its place')
       continue
     }
-    const waitedMs = ownChances.add(known, census.gaps(known, replicas), elapsedMs)
+    const waitedMs = ownChances.add(known, census, replicas, elapsedMs)
     if (waitedMs > CHANCES_MS) throw late(known, waitedMs, 'in all')
   }
 }

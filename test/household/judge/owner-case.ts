@@ -91,10 +91,8 @@ export class OwnerCase {
       const editions = this.heldUnder.get(holder) ?? new Set()
       if (ids.size > 0) this.heldUnder.set(holder, editions.add(headKnownTo(holder, this.owner)?.edition))
     }
-    for (const chances of [this.ownChances, this.holdersChances].filter(({ isEmpty }) => !isEmpty)) {
-      const census = this.census()
-      chances.noteProgress((known) => census.gaps(known, this.replicas))
-    }
+    for (const chances of [this.ownChances, this.holdersChances])
+      if (!chances.isEmpty) chances.noteProgress(this.census())
   }
 
   /** Whether a fault has destroyed a copy of some piece of the snapshot that is now nowhere. */
