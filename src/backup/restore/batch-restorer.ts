@@ -122,7 +122,7 @@ export class BatchRestorer {
   /** A folder that was there before keeps its own attributes, unless it is itself restored with `overwrite`. */
   async #close(complete: readonly Item[]): Promise<void> {
     const { threads, placeOf, problems, volumes, kept } = this.#parts
-    const unwanted = kept.leftIn(complete.map(({ path }) => placeOf(path)))
+    const unwanted = kept.leftIn(complete.flatMap(({ path, above }) => (above ? [] : placeOf(path))))
     if (unwanted.length > 0) await threads.leastBusy().call('discard', unwanted)
     const folders = complete.flatMap((item) => {
       const { path, entry, prepared = 'free' } = item

@@ -1,7 +1,7 @@
 import { listed } from '../../base/text.js'
 import { OutOfReach } from '../replicas.js'
 
-export const NO_COPY = 'no holder in reach has a sound copy of its data'
+const NO_COPY = 'no holder in reach has a sound copy of its data'
 
 /** Why data could not be read, for the list of problems. */
 export function reasonForLack(error: unknown): string {

@@ -5,10 +5,12 @@ import { KithError } from '../../base/errors.js'
 import { type Channel, checked, nonsense, type Slot } from '../network/channel.js'
 import type { Meter } from './meter.js'
 import type { Grant, ReceiveWindow } from './window.js'
-import { creditSchema, failureSchema, STALL_MS } from './wire.js'
+import { creditSchema, doneSchema, failureSchema, STALL_MS } from './wire.js'
 
 /** The most that one transfer may have on its way. It is below a yamux stream's window. */
 export const AHEAD_BYTES = 3 * 2 ** 20
+
+const firstAnswerSchema = z.union([creditSchema, doneSchema])
 
 type Pieces = Iterable<Uint8Array> | AsyncIterable<Uint8Array>
 
@@ -61,20 +63,23 @@ export function sendBody(
   return pipe(credited(pieces), send)
 }
 
-/** Sends a blob from where the holder says that it left off. */
+/** Sends a blob from where the holder says that it left off, and resolves when it is stored. */
 export async function sendBlob(
   channel: Channel,
   bytes: Uint8Array,
   meter: Meter,
   onArrived?: OnArrived,
 ): Promise<void> {
-  if (bytes.length === 0) return
-  const { credit, have = 0 } = await expect(channel, creditSchema)
+  const first = await expect(channel, firstAnswerSchema)
+  // The blob is empty, or the rest of it had arrived after all.
+  if ('done' in first) return
+  const { credit, have = 0 } = first
   if (have >= bytes.length) throw nonsense('credit beyond the end of a blob')
   await sendBody(channel, [bytes.subarray(have)], meter, {
     firstCredit: credit,
     onArrived: (arrivedBytes) => onArrived?.(Math.min(arrivedBytes, bytes.length)),
   })
+  await expect(channel, doneSchema)
 }
 
 /**

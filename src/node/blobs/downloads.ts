@@ -21,6 +21,10 @@ export class CutDownloads {
     return kept?.download ?? { haveBytes: 0 }
   }
 
+  drop(matches: (key: string) => boolean): void {
+    for (const key of this.#kept.keys()) if (matches(key)) this.take(key)
+  }
+
   keep(key: string, download: Download): void {
     if (download.haveBytes === 0) return
     this.take(key)

@@ -48,10 +48,10 @@ export class RemoteHolder implements PeerHolder {
 
   put(blob: BlobRef, bytes: Uint8Array, signal: AbortSignal, onArrived?: OnArrived): Promise<void> {
     const { length } = bytes
+    this.#forgetReadsOf(blob)
     return this.#transfer({ direction: 'send', sizeBytes: length }, signal, async (channel, _, resumes) => {
       channel.send({ type: 'put', blob: bare(blob), length, ...(resumes && { resumes }) } satisfies Request)
       await sendBlob(channel, bytes, this.#parts.meters.upload, onArrived)
-      await expect(channel, doneSchema)
       onArrived?.(length)
     })
   }
@@ -82,6 +82,7 @@ export class RemoteHolder implements PeerHolder {
     signal: AbortSignal,
     onArrived?: OnArrived,
   ): Promise<void> {
+    this.#forgetReadsOf(blob)
     return this.#ask({ type: 'fetch', blob: bare(blob), from: [...fromIds] }, signal, async (channel) => {
       for (const endMs = performance.now() + MAX_FETCH_MS; performance.now() < endMs; ) {
         const { done, have } = await expect(channel, fetchedSchema)
@@ -151,6 +152,11 @@ export class RemoteHolder implements PeerHolder {
       ...(replaces && { replaces }),
     }
     return (await this.#ask(request, signal, (channel) => expect(channel, missingPagesSchema))).missing
+  }
+
+  /** The copy is about to be replaced, perhaps because what has been read of it is damaged. */
+  #forgetReadsOf({ id }: BlobRef): void {
+    this.#parts.downloads.drop((key) => key.includes(this.#parts.id) && key.includes(id))
   }
 
   /** `from` makes the request for all but so many bytes at the start. */

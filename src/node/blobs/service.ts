@@ -10,7 +10,7 @@ import { expect, sendBody } from './body.js'
 import type { Meters } from './meter.js'
 import { Uploads } from './uploads.js'
 import type { ReceiveWindow } from './window.js'
-import { BATCH, creditSchema, type Request, requestSchema, STALL_MS } from './wire.js'
+import { BATCH, creditSchema, type Request, requestSchema, STALL_MS, STREAMS_EACH } from './wire.js'
 
 /** Their messages name a folder of this machine. */
 const LOCAL_FAILURES = ['disk-full', 'disk-read-only']
@@ -42,6 +42,7 @@ interface Caller {
 export class BlobService {
   readonly #parts: ServiceParts
   readonly #uploads: Uploads
+  readonly #copying = new Map<string, number>()
   readonly #stopping = new AbortController()
 
   constructor(parts: ServiceParts) {
@@ -103,19 +104,17 @@ export class BlobService {
         return channel.send({
           blobs: (await store.revive(owner, request.blobs)).map(({ kind, id }) => ({ kind, id })),
         })
-      case 'get-of': {
-        const bytes = (await holderFor(owner).getOf(request.owner, request.blob, signal)).subarray(
-          request.offset,
-        )
-        channel.send({ length: bytes.length })
-        return sendBody(channel, [bytes], meters.upload).catch((error) => channel.close(error))
-      }
+      case 'get-of':
+        return this.#counted(owner, async () => {
+          const whole = await holderFor(owner).getOf(request.owner, request.blob, signal)
+          const bytes = whole.subarray(request.offset)
+          channel.send({ length: bytes.length })
+          await sendBody(channel, [bytes], meters.upload).catch((error) => channel.close(error))
+        })
       case 'fetch':
-        return this.#fetch(owner, channel, request)
+        return this.#counted(owner, () => this.#fetch(owner, channel, request))
       case 'reserve':
-        // An owner reserves when it begins or ends a piece of work, so it will not go on with older puts.
-        await this.#uploads.dropCut(owner)
-        return channel.send(await holderFor(owner).reserve(request.bytes, signal))
+        return channel.send(await this.#reserve(owner, request.bytes))
       case 'read-manifest': {
         const bytes = await holderFor(owner).readManifestOf(request.owner ?? owner, request.page, signal)
         return channel.send(bytes ? { bytes } : {})
@@ -123,6 +122,25 @@ export class BlobService {
       case 'write-manifest':
         return channel.send({ missing: await holderFor(owner).writeManifest(request, signal) })
     }
+  }
+
+  /** Puts that were cut take room. They go when the owner has ended its work, or needs that room. */
+  async #reserve(owner: string, bytes: number): ReturnType<PeerHolder['reserve']> {
+    const reserve = (): ReturnType<PeerHolder['reserve']> =>
+      this.#parts.holderFor(owner).reserve(bytes, this.#stopping.signal)
+    const answer = await reserve()
+    const mayHelp = bytes === 0 || !answer.granted
+    return mayHelp && (await this.#uploads.dropCut(owner)) ? reserve() : answer
+  }
+
+  /** Bounds the requests that hold a whole blob in memory, since they can outlast their streams. */
+  async #counted(member: string, task: () => Promise<void>): Promise<void> {
+    const count = (change: number): unknown =>
+      this.#copying.set(member, (this.#copying.get(member) ?? 0) + change)
+    if ((this.#copying.get(member) ?? 0) >= STREAMS_EACH)
+      throw unreachable('it is busy with earlier requests')
+    count(1)
+    await task().finally(() => count(-1))
   }
 
   /** It goes on if the owner goes away, which then finds the copy in a listing. */

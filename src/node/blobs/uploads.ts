@@ -118,9 +118,11 @@ export class Uploads {
     await upload.stored.finally(() => open.delete(upload))
   }
 
-  /** Frees the room that an owner's cut puts take. */
-  dropCut(owner: string): Promise<void> {
-    return abandonAll(this.#waiting(owner))
+  /** Frees the room that an owner's cut puts take, and returns whether there were any. */
+  async dropCut(owner: string): Promise<boolean> {
+    const waiting = this.#waiting(owner)
+    await abandonAll(waiting)
+    return waiting.length > 0
   }
 
   close(): Promise<void> {

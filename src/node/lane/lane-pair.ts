@@ -1,7 +1,7 @@
-import { getNetConfig } from '@libp2p/utils'
 import { z } from 'zod'
 import { Backoff } from '../../base/backoff.js'
 import { systemClock, within } from '../../base/clock.js'
+import { endpointOf } from '../../base/endpoint.js'
 import { messageOf } from '../../base/errors.js'
 import type { Log } from '../../base/log.js'
 import { checked } from '../network/channel.js'
@@ -100,11 +100,10 @@ export class LanePair {
     if (this.#isDialling) return
     this.#isDialling = true
     try {
-      const remote = getNetConfig(remoteAddr)
-      const host = 'zone' in remote ? `${remote.host}%${remote.zone}` : remote.host
+      const remote = endpointOf(String(remoteAddr))
       // The address that this machine dialled for the link is known to work, even through a forwarded port.
-      const port = direction === 'outbound' ? remote.port : offeredPort
-      if (port) this.#adopt('receive', await dialLane({ host, port }, ticket, this.#events))
+      const port = direction === 'outbound' ? remote?.port : offeredPort
+      if (remote && port) this.#adopt('receive', await dialLane({ ...remote, port }, ticket, this.#events))
     } catch (error) {
       this.#parts.log.debug({ address: String(remoteAddr), error: messageOf(error) }, 'no lane')
     } finally {

@@ -12,8 +12,6 @@ const SILENT_BEATS = 4
 const IDLE_BEATS = 12
 /** Opened by the other side. Those that it has just closed may still count here. */
 const MAX_STREAMS = 24
-/** Above the credit that all streams together can have. */
-const MAX_UNSENT_BYTES = 96 * 2 ** 20
 
 export interface LaneEvents {
   /** The other side has opened a stream. Attach to it before returning. */
@@ -133,7 +131,7 @@ export class Lane {
     header.writeUInt32BE(bytes.length, 4)
     const pieces = bytes.length > SMALL_FRAME_BYTES ? [header, bytes] : [Buffer.concat([header, bytes])]
     for (const piece of pieces) this.#outbox.add(piece)
-    if (this.#outbox.sizeBytes > MAX_UNSENT_BYTES) this.close()
+    if (this.#outbox.isOverfull) this.close()
   }
 
   #beat(): void {

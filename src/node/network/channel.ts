@@ -9,6 +9,9 @@ import { type Carrier, carrierOf, MAX_BUFFERED_BYTES } from './carrier.js'
 const HEADER_BYTES = 4
 export const MAX_MESSAGE_BYTES = 8 * 2 ** 20
 
+/** The largest message, in pieces far smaller than any network makes. */
+const MAX_PIECES = MAX_MESSAGE_BYTES / 256
+
 export function nonsense(what: string): KithError {
   return new KithError(
     'nonsense',
@@ -70,7 +73,7 @@ export class Channel {
     this.#unsent.push(header, body)
   }
 
-  /** The bytes are not copied, and must not change until the other side has answered. */
+  /** The bytes are not copied. They must not change until the other side has answered, or the channel is closed. */
   sendBytes(bytes: Uint8Array): void {
     this.flush()
     this.#write(bytes)
@@ -159,7 +162,8 @@ export class Channel {
     }
     if (rest.length > 0) this.#pieces.push(Buffer.from(rest))
     this.#bufferedBytes += rest.length
-    if (this.#bufferedBytes > MAX_BUFFERED_BYTES) this.close(nonsense('more than was asked for'))
+    if (this.#bufferedBytes > MAX_BUFFERED_BYTES || this.#pieces.length > MAX_PIECES)
+      this.close(nonsense('more than was asked for'))
     this.#wake?.()
   }
 

@@ -81,7 +81,10 @@ export class Dialer {
     await Promise.all(this.#missing().map(wait))
   }
 
-  /** A device has been heard of at these addresses. Anyone can claim so, and a wrong claim costs one dial. */
+  /**
+   * A device has been heard of at these addresses. Anyone can claim so. False claims cost a dial a second at
+   * most, and never displace the addresses that the member has signed.
+   */
   found({ device, instance, addresses }: Sighting): void {
     const { circle, links, attendance } = this.#parts
     const id = circle.memberWith(device)

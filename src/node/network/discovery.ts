@@ -10,7 +10,7 @@ import { startMdnsOverIpv4 } from './mdns-ipv4.js'
 import { answersFor, isQuestion, QUESTION, readAnswers, type Sighting } from './mdns-records.js'
 
 const QUERY_INTERVAL_MS = 10_000
-/** However many ask, one answer goes to the whole group in this time. */
+/** However many ask, each of kith's own sockets sends one answer in this time. */
 const ANSWER_GAP_MS = 500
 const IPV4 = ''
 

@@ -10,8 +10,9 @@ import {
   type Upgrader,
 } from '@libp2p/interface'
 import { type TCPComponents, tcp } from '@libp2p/tcp'
-import { getNetConfig, getThinWaistAddresses } from '@libp2p/utils'
+import { getThinWaistAddresses } from '@libp2p/utils'
 import type { Multiaddr } from '@multiformats/multiaddr'
+import { endpointOf } from '../../base/endpoint.js'
 import { SocketConnection } from './socket-connection.js'
 
 /** The first byte of a TLS connection. That of a libp2p connection is 19. */
@@ -64,10 +65,11 @@ class SharedListener extends TypedEventEmitter<ListenerEvents> implements Listen
   }
 
   async listen(address: Multiaddr): Promise<void> {
-    const config = getNetConfig(address)
-    const host = 'zone' in config ? `${config.host}%${config.zone}` : config.host
     this.#address = address
-    await once(this.#server.listen({ host, port: config.port, ipv6Only: config.type === 'ip6' }), 'listening')
+    await once(
+      this.#server.listen({ ...endpointOf(String(address)), ipv6Only: /^\/ip6/.test(String(address)) }),
+      'listening',
+    )
   }
 
   getAddrs(): Multiaddr[] {

@@ -2,6 +2,7 @@ import type { Socket } from 'node:net'
 import type { Logger } from '@libp2p/interface'
 import { AbstractMultiaddrConnection, type SendResult } from '@libp2p/utils'
 import { multiaddr } from '@multiformats/multiaddr'
+import { addressOf } from '../../base/endpoint.js'
 
 /** Unsent bytes in a socket beyond which its streams wait. */
 const BACKLOG_BYTES = 2 ** 19
@@ -12,9 +13,10 @@ export class SocketConnection extends AbstractMultiaddrConnection {
 
   /** Throws when the socket has closed. */
   constructor(socket: Socket, log: Logger) {
-    const [ip, zone] = String(socket.remoteAddress).split('%')
-    const host = `${zone ? `/ip6zone/${zone}` : ''}/${ip.includes(':') ? 'ip6' : 'ip4'}/${ip}`
-    super({ remoteAddr: multiaddr(`${host}/tcp/${socket.remotePort}`), direction: 'inbound', log })
+    const remoteAddr = multiaddr(
+      addressOf({ host: String(socket.remoteAddress), port: Number(socket.remotePort) }),
+    )
+    super({ remoteAddr, direction: 'inbound', log })
     this.#socket = socket
       .on('data', (bytes) => this.onData(bytes))
       .on('drain', () => this.safeDispatchEvent('drain'))
