@@ -9,12 +9,22 @@ const [M_TRIM_THRESHOLD, M_MMAP_THRESHOLD] = [-1, -3]
 const V8_FLAGS = [
   '--expose-gc',
   // Buffers in flight count as growth of the heap, which by default may be as little as a tenth.
-  '--heap-growing-percent=75',
+  '--heap-growing-percent=50',
   // A backup is over in seconds, on new threads, so quick compiling pays better than the best code.
   '--always-sparkplug',
   '--no-lazy-feedback-allocation',
   '--no-turbo-inlining',
 ]
+
+/**
+ * Call it before the daemon's modules load. V8 would let the space for young objects grow to 32 MB, which is no
+ * quicker here. Each new thread undoes the setting.
+ */
+export function keepYoungSpaceSmall(): void {
+  const hold = (): void => setFlagsFromString('--semi-space-growth-factor=1')
+  hold()
+  process.on('worker', (worker) => worker.once('online', hold))
+}
 
 let onGarbage: ((bytes: number) => void) | undefined
 

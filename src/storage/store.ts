@@ -41,7 +41,7 @@ export interface Store {
    */
   reserve(owner: string, bytes: number): Promise<{ granted: boolean; freeBytes: number }>
   /**
-   * Reads live, released and damaged blobs alike, in pieces of at most 1 MiB that share no memory. What the disk cannot read comes as
+   * Reads live, released and damaged blobs alike, in pieces of at most 3 MiB that share no memory. What the disk cannot read comes as
    * zeros, and marks the blob as damaged. Nothing stays open if `body` is never read.
    */
   read(

@@ -60,7 +60,7 @@ test('the queue is short from the start, and again after the link has slowed', (
 test('a window that grew on a fast link starts small again after a pause', () => {
   const window = new ReceiveWindow()
   play({ mbitAt: () => 1000, untilMs: 6000, window })
-  expect(window.stepBytes(6500)).toBe(2 ** 20)
+  expect(window.stepBytes(6500)).toBe(3 * 2 ** 19)
   expect(window.stepBytes(20_000)).toBe(2 ** 13)
 })
 

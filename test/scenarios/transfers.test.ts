@@ -98,7 +98,7 @@ test('a put and a get go on where they were, however often the link is cut', asy
   const part = await inTheEnd((remote) => remote.get(blobOf(bytes), { offset: 1001, length: 9e6 }, signal))
   expect([part.cuts > 1, bytes.subarray(1001, 9e6 + 1001).equals(part.result)]).toEqual([true, true])
 
-  // What an owner will not finish is removed: when it gives up, and when it begins other work.
+  // What an owner will not finish is removed: when it gives up, and when it ends its work.
   const drafts = () => filesIn(join(holder.store, 'kith-incoming'))
   const other = randomBytes(SIZE)
   const giveUp = new AbortController()
@@ -107,6 +107,7 @@ test('a put and a get go on where they were, however often the link is cut', asy
   await eventually(() => expect(drafts()).toEqual([]))
   await expect((await again()).put(blobOf(other), other, signal)).rejects.toThrow()
   const remote = await again()
+  await remote.reserve(SIZE, signal)
   expect(drafts()).toHaveLength(1)
   await remote.reserve(0, signal)
   expect(drafts()).toEqual([])

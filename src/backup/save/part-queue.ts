@@ -2,14 +2,16 @@ import { freeBuffer } from '../../base/buffers.js'
 import type { ChunkInfo } from '../format/pack.js'
 import type { DataKeys } from '../keys.js'
 import { MAX_THREADS, type ThreadPool } from '../threads/pool.js'
+import type { Thread } from '../threads/thread.js'
 import type { ChunkSink } from './chunk-sink.js'
 import { JOB_BYTES } from './chunker.js'
 import type { Part, PartRequest } from './read-part.js'
 import type { SaveTasks } from './tasks.js'
 
 const JOB_FILES = 1024
-/** Two for each thread, so that none idles while this one decides what is new. */
-const MAX_JOBS = 2 * MAX_THREADS
+/** So that no thread idles while this one decides what is new. */
+const JOBS_EACH = 2
+const MAX_JOBS = JOBS_EACH * MAX_THREADS
 
 interface Waiting {
   readonly request: PartRequest
@@ -27,6 +29,7 @@ export class PartQueue {
   readonly #threads: ThreadPool<SaveTasks>
   readonly #waiting: Waiting[] = []
   readonly #jobs = new Set<Promise<void>>()
+  readonly #jobsOn = new Map<Thread<SaveTasks>, number>()
   #nextJob = 0
   #scheduled = false
   #failure?: { error: unknown }
@@ -78,7 +81,7 @@ export class PartQueue {
   }
 
   #start(batch: readonly Waiting[]): void {
-    const job: Promise<void> = this.#run(batch)
+    const job: Promise<void> = this.#runOnFreeThread(batch)
       .catch((error: unknown) => {
         for (const { reject } of batch) reject(error)
         this.#fail(error)
@@ -90,9 +93,18 @@ export class PartQueue {
     this.#jobs.add(job)
   }
 
-  async #run(batch: readonly Waiting[]): Promise<void> {
+  /** Each job keeps a buffer in its thread, so no thread is given more than its share. */
+  async #runOnFreeThread(batch: readonly Waiting[]): Promise<void> {
+    const hasRoom = (thread: Thread<SaveTasks>): boolean => (this.#jobsOn.get(thread) ?? 0) < JOBS_EACH
+    const thread = this.#threads.leastBusy(hasRoom)
+    const count = (change: number): unknown =>
+      this.#jobsOn.set(thread, (this.#jobsOn.get(thread) ?? 0) + change)
+    count(1)
+    await this.#run(batch, thread).finally(() => count(-1))
+  }
+
+  async #run(batch: readonly Waiting[], thread: Thread<SaveTasks>): Promise<void> {
     const [job, keys] = [this.#nextJob++, this.#keys]
-    const thread = this.#threads.leastBusy()
     const parts = await thread.call('read', { job, keys, requests: batch.map(({ request }) => request) })
     const chunks: ChunkInfo[] = parts.flatMap(
       ({ leaves }) => leaves?.filter((leaf) => leaf.kind === 'chunk') ?? [],

@@ -36,11 +36,11 @@ export class ThreadPool<T extends Tasks> {
     }
   }
 
-  /** Of equally busy ones, the one that was chosen longest ago. */
-  leastBusy(): Thread<T> {
+  /** Of equally busy ones, the one that was chosen longest ago. Fewer than `MAX_THREADS` may be unfit. */
+  leastBusy(isFit: (thread: Thread<T>) => boolean = () => true): Thread<T> {
     if (this.#ended) throw this.#ended.error
-    const least = Math.min(...this.#threads.map(({ busy }) => busy))
-    const at = this.#threads.findIndex(({ busy }) => busy === least)
+    const least = Math.min(...this.#threads.filter(isFit).map(({ busy }) => busy))
+    const at = this.#threads.findIndex((thread) => thread.busy === least && isFit(thread))
     const thread =
       least > 0 && this.#threads.length < MAX_THREADS ? this.#take() : this.#threads.splice(at, 1)[0]
     this.#threads.push(thread)

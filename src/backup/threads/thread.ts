@@ -30,6 +30,8 @@ export class Thread<T extends Tasks> {
 
   /** A resting thread, or else a new one. */
   static take<T extends Tasks>(kind: ThreadKind, setUp: unknown): Thread<T> {
+    // Those of another kind would add to this work's memory.
+    for (const other of Thread.#resting.keys()) if (other.#kind !== kind) other.stop()
     const thread = [...Thread.#resting.keys()].find((other) => other.#kind === kind) ?? new Thread(kind)
     thread.#wake()
     thread.#worker.ref()

@@ -12,8 +12,9 @@ export const command: CommandSpec = {
   async run({ home, json, work }) {
     if (json) throw usageError('`kith daemon` prints no result. Leave out --json.')
     const stopAsked = Promise.race([once(work().signal, 'abort'), once(process, 'disconnect')])
+    const { keepYoungSpaceSmall, tuneRuntime } = await import('../../base/runtime.js')
+    keepYoungSpaceSmall()
     const { startDaemon } = await import('../../node/daemon/daemon.js')
-    const { tuneRuntime } = await import('../../base/runtime.js')
     tuneRuntime()
     try {
       const daemon = await startDaemon(home, {

@@ -1,7 +1,7 @@
 import type { Clock } from '../../base/clock.js'
 import { noteGarbage } from '../../base/runtime.js'
 
-const FULL_STEP_BYTES = 2 ** 20
+const FULL_STEP_BYTES = 3 * 2 ** 19
 const STEPS_A_SECOND = 20
 /** Time that was not used may be made up for, up to this much, so that late timers do not lower the rate. */
 const CATCH_UP_MS = 100

@@ -1,7 +1,7 @@
 const MIN_BYTES = 2 ** 14
 const FIRST_BYTES = 2 ** 15
 const MAX_BYTES = 12 * 2 ** 20
-const MAX_STEP_BYTES = 2 ** 20
+const MAX_STEP_BYTES = 3 * 2 ** 19
 /** How long bytes may queue, beyond the round trip. A heartbeat or a round waits behind them. */
 const QUEUE_MS = 250
 /** A longer round trip is taken for the queue of other transfers. */

@@ -5,8 +5,6 @@ import { Outbox } from './outbox.js'
 
 /** A stream's number and a length, four bytes each. No length closes the stream, and stream 0 is the heartbeat. */
 const HEADER_BYTES = 8
-/** Up to this, copying a frame behind its header is cheaper than a second write. */
-const SMALL_FRAME_BYTES = 2 ** 15
 const HEARTBEAT_MS = 5000
 const SILENT_BEATS = 4
 const IDLE_BEATS = 12
@@ -129,8 +127,8 @@ export class Lane {
     const header = Buffer.allocUnsafe(HEADER_BYTES)
     header.writeUInt32BE(id, 0)
     header.writeUInt32BE(bytes.length, 4)
-    const pieces = bytes.length > SMALL_FRAME_BYTES ? [header, bytes] : [Buffer.concat([header, bytes])]
-    for (const piece of pieces) this.#outbox.add(piece)
+    this.#outbox.add(header)
+    if (bytes.length > 0) this.#outbox.add(bytes)
     if (this.#outbox.isOverfull) this.close()
   }
 

@@ -8,6 +8,8 @@ import { ignoreUnreadable } from './faults.js'
 import type { BlobFile } from './layout.js'
 
 const PIECE_BYTES = 2 ** 20
+/** Enough for a restore's usual request in one read. */
+const DIRECT_PIECE_BYTES = 3 * 2 ** 20
 /** How much is lost around a bad sector. */
 const STRETCH_BYTES = 16 * 2 ** 10
 /** A disk may take seconds to fail a read. After so many, a piece that fails is given up whole. */
@@ -84,7 +86,7 @@ export async function* piecesOf(
     let at = range.offset
     if (file && range.length >= DIRECT_FROM_BYTES && setDirect(file, true)) {
       while (at < end) {
-        const piece = await readDirect(file, at, Math.min(end - at, PIECE_BYTES))
+        const piece = await readDirect(file, at, Math.min(end - at, DIRECT_PIECE_BYTES))
         if (!piece) break
         at += piece.length
         yield piece
