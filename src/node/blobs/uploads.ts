@@ -1,10 +1,12 @@
-import { freeBuffer } from '../../base/buffers.js'
+import { BufferPool } from '../../base/buffer-pool.js'
 import { codeOf } from '../../base/errors.js'
 import type { BlobInfo } from '../../storage/blob.js'
 import type { Store } from '../../storage/store.js'
 import { type Channel, unreachable } from '../network/channel.js'
 import { AHEAD_BYTES, type Intake, receiveBody } from './body.js'
 import { MAX_CUT_EACH, RESUME_MS } from './wire.js'
+
+const spaces = new BufferPool(() => Buffer.allocUnsafeSlow(AHEAD_BYTES))
 
 /** One request to put a blob. */
 export interface Sender {
@@ -27,10 +29,10 @@ class Upload {
   constructor(store: Store, owner: string, blob: BlobInfo, sender: Sender, onCut: () => void) {
     this.key = keyOf(blob)
     this.#sender = sender
-    const space = Buffer.allocUnsafeSlow(Math.min(blob.sizeBytes, AHEAD_BYTES))
+    const space = spaces.take()
     this.stored = store
       .put(owner, blob, this.#body(blob.sizeBytes, space, onCut))
-      .finally(() => freeBuffer(space))
+      .finally(() => spaces.give(space))
   }
 
   get isWaiting(): boolean {

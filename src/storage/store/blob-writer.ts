@@ -1,10 +1,12 @@
 import type { FileHandle } from 'node:fs/promises'
-import { freeBuffer } from '../../base/buffers.js'
+import { BufferPool } from '../../base/buffer-pool.js'
 import { codeOf } from '../../base/errors.js'
 import { alignedBuffer } from '../../base/libc.js'
 import { ALIGNMENT, DIRECT_FROM_BYTES, setDirect } from './direct-io.js'
 
 const WRITE_BYTES = 2 * 2 ** 20
+
+const buffers = new BufferPool(() => alignedBuffer(WRITE_BYTES, ALIGNMENT))
 
 /** Writes a new file in large pieces, directly where it can. */
 export class BlobWriter {
@@ -15,10 +17,9 @@ export class BlobWriter {
 
   constructor(file: FileHandle, sizeBytes: number) {
     this.#file = file
-    this.#isDirect = sizeBytes >= DIRECT_FROM_BYTES && setDirect(file, true)
-    this.#buffer = this.#isDirect
-      ? alignedBuffer(WRITE_BYTES, ALIGNMENT)
-      : Buffer.allocUnsafeSlow(Math.min(sizeBytes + 1, WRITE_BYTES))
+    const isLarge = sizeBytes >= DIRECT_FROM_BYTES
+    this.#isDirect = isLarge && setDirect(file, true)
+    this.#buffer = isLarge ? buffers.take() : Buffer.allocUnsafe(sizeBytes + 1)
   }
 
   /** The piece is not needed afterwards. */
@@ -44,7 +45,7 @@ export class BlobWriter {
   }
 
   release(): void {
-    freeBuffer(this.#buffer)
+    if (this.#buffer.length === WRITE_BYTES) buffers.give(this.#buffer)
   }
 
   /** Returns how many bytes were written. */
