@@ -1,4 +1,3 @@
-import { execFileSync } from 'node:child_process'
 import { mkdtempSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout } from 'node:timers/promises'
@@ -67,13 +66,6 @@ async function serveRest(host: Host, folder: string): Promise<void> {
   }
 }
 
-/** Both directions, each with a queue of 100 ms. */
-function shapeLink(lan: Lan, { namespace, port }: Host, mbit: number): void {
-  const bucket = `root tbf rate ${mbit}mbit burst ${Math.max(8000, mbit * 2500)} latency 100ms`.split(' ')
-  execFileSync('tc', ['-n', namespace, 'qdisc', 'add', 'dev', 'eth0', ...bucket])
-  execFileSync('tc', ['-n', lan.switch, 'qdisc', 'add', 'dev', port, ...bucket])
-}
-
 /** How much of the owner's link the files' own bytes fill, over the whole of each command. */
 export async function shapedLinks(
   inputs: Inputs,
@@ -98,7 +90,7 @@ export async function shapedLinks(
           source,
           scratch,
           hosts,
-          shape: () => shapeLink(lan, hosts[0], mbit),
+          shape: () => lan.shape(hosts[0], mbit),
         })
         const link = `${mbit.toLocaleString('en')} Mbit/s, ${formatSize(sizeBytes)}`
         rows.push([link, name, filled(COPIES * sizeBytes, backup), filled(sizeBytes, restore)])

@@ -143,6 +143,13 @@ export class Lan {
     ip('-n', this.switch, 'link', 'set', port, 'master', 'br0', 'up')
   }
 
+  /** Slows a host's link in both directions, each with a queue of 100 ms. */
+  shape({ namespace, port }: Host, mbit: number): void {
+    const bucket = `root tbf rate ${mbit}mbit burst ${Math.max(8000, mbit * 2500)} latency 100ms`.split(' ')
+    execFileSync('tc', ['-n', namespace, 'qdisc', 'replace', 'dev', 'eth0', ...bucket])
+    execFileSync('tc', ['-n', this.switch, 'qdisc', 'replace', 'dev', port, ...bucket])
+  }
+
   async close(): Promise<void> {
     await Promise.all(this.#hosts.map((host) => host.powerOff()))
     deleteNamespaces((name) => name.startsWith(`${this.#prefix}-`))
