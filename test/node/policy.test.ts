@@ -140,6 +140,14 @@ describe('next steps', () => {
       ['test-restore'],
     ],
     [
+      'but none during a real restore',
+      {
+        health: { testedMs: NOW - 720 * HOUR, aboutLatest: { isInReach: true } },
+        running: new Set(['restore']),
+      },
+      [],
+    ],
+    [
       'and none while its holders sleep',
       { health: { testedMs: undefined, aboutLatest: { isInReach: false } } },
       [],

@@ -136,7 +136,9 @@ function* repairing(state: State): Generator<Next> {
     yield { kind: 'repair', circumstances: backlog.repair + roomsOf(state) }
 }
 
-function* testing({ health, nowMs }: State): Generator<Next> {
+function* testing({ health, nowMs, running }: State): Generator<Next> {
+  // On a slow link they would take half of it from someone who is waiting.
+  if (running.has('restore')) return
   if (health.snapshots > 0) yield { kind: 'audit', afterMs: MINUTE_MS, restMs: HOUR_MS }
   const isDue = health.testedMs === undefined || Math.abs(nowMs - health.testedMs) >= TEST_EVERY_MS
   if ((isDue || health.testFailure) && health.aboutLatest?.isInReach)
