@@ -146,7 +146,10 @@ export function callsOf(parts: MemberParts): MemberCalls {
     async resume() {
       await catchUp()
       // Every member keeps the manifest, so a machine that only held is told by any of them that it had no backup.
-      if (links.all().length > 0 && vault.health().snapshots === 0) await recovery.giveUp('settings')
+      // One that had a backup must not become "Safe" with no path, unless its schedule is off on purpose.
+      const { snapshots, lastBackupMs } = vault.health()
+      const onlyHolds = snapshots === 0 && (lastBackupMs === undefined || !config().schedule)
+      if (links.all().length > 0 && onlyHolds) await recovery.giveUp('settings')
       await recovery.giveUp('paths')
       await schedule.release()
       nudge()

@@ -129,15 +129,22 @@ function emptyBackup({ config, health }: State): Concern {
 }
 
 function noBackup(state: State): Concern {
-  const { config, recovery, neighbours, running, schedule } = state
+  const { config, health, recovery, neighbours, running, schedule } = state
   if (recovery.isPending) {
     const absent = neighbours.filter(({ presence }) => presence !== 'online')
     const advice = bringOnline(absent, (names) => `Start ${names}.`)
     const head = 'No holder with a snapshot of this machine has been reached yet.'
-    const anew: Advice = {
-      text: 'To start anew, run `kith add PATH` and `kith backup`, or `kith resume` if this machine only holds.',
-      remedies: [...ADD_PATH.remedies, { action: 'resume' }],
-    }
+    const start = 'To start anew, run `kith add PATH` and `kith backup`'
+    const anew: Advice =
+      health.lastBackupMs === undefined
+        ? {
+            text: `${start}, or \`kith resume\` if this machine only holds.`,
+            remedies: [...ADD_PATH.remedies, { action: 'resume' }],
+          }
+        : {
+            ...ADD_PATH,
+            text: `${start}. To only hold from now on, run \`kith config set schedule off\` and \`kith resume\`.`,
+          }
     return concern('no-backup', head, advice ?? anew)
   }
   const advice = config.paths.length === 0 ? ADD_PATH : running.has('backup') ? UNDER_WAY : BACK_UP
