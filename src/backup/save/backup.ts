@@ -1,7 +1,6 @@
 import { resolve } from 'node:path'
 import type { Clock } from '../../base/clock.js'
 import { KithError } from '../../base/errors.js'
-import { counted } from '../../base/text.js'
 import type { Work } from '../../base/work.js'
 import { ProblemList } from '../files/problems.js'
 import { rootOf, type SnapshotRecord } from '../format/snapshot.js'
@@ -160,7 +159,7 @@ function refuseIfNothingIsThere(
 ): void {
   const absent = sources.find((source) => source.absent)
   if (absent && sources.every((source) => source.absent || source.files === 0)) {
-    const before = counted(watch.lastPresent(absent.path)?.files ?? 0, 'file')
+    const before = watch.formerFiles(absent.path)
     const now = absent.files === 0 ? 'is now empty, missing or unreadable' : 'its disk is not mounted now'
     throw new KithError(
       'empty-source',

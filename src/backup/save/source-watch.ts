@@ -54,8 +54,13 @@ export class SourceWatch {
     return { sources, disks, mounts: disks.flatMap(({ path }) => (this.#tallies.get(path) ? [path] : [])) }
   }
 
-  /** The path as it was when it was last there. */
-  lastPresent(path: string): Source | undefined {
+  /** What a path had when it was last there, for people. */
+  formerFiles(path: string): string {
+    const before = this.#lastPresent(path)
+    return before ? counted(before.files, 'file') : 'files'
+  }
+
+  #lastPresent(path: string): Source | undefined {
     return this.#earlier
       .flatMap(({ sources }) => sources)
       .findLast((source) => source.path === path && !source.absent)
@@ -64,17 +69,18 @@ export class SourceWatch {
   #source(path: string, disk: string | undefined, problems: ProblemList): Source {
     const tally = this.#tallies.get(path)
     const now = tally ?? NOTHING
-    const before = this.lastPresent(path)
+    const before = this.#lastPresent(path)
     const hasLeftDisk = before?.disk !== undefined && before.disk !== disk
-    const wasAbsent =
-      this.#earlier.at(-1)?.sources.some((source) => source.path === path && source.absent) ?? false
-    const absent =
-      !!before?.files && (now.files === 0 || ((hasLeftDisk || wasAbsent) && hasShrunk(before, now)))
+    const missed = this.#earlier.at(-1)?.sources.find((source) => source.path === path && source.absent)
+    // After a lost catalog, the snapshots that had the path may be on a holder that is away.
+    const absent = before
+      ? before.files > 0 && (now.files === 0 || ((hasLeftDisk || !!missed) && hasShrunk(before, now)))
+      : !!missed && !hasGrown(missed, now)
     // One that is missing altogether has been reported by the scan.
     if (absent && problems.countWithin(path) === 0) {
       problems.add(
         pathFromText(path),
-        `it had ${counted(before.files, 'file')}, and now has ${now.files}. If it is on a disk, mount that. Otherwise run \`kith backup --allow-empty\` once`,
+        `it had ${this.formerFiles(path)}, and now has ${now.files}. If it is on a disk, mount that. Otherwise run \`kith backup --allow-empty\` once`,
       )
     }
     return {
@@ -107,4 +113,9 @@ export class SourceWatch {
 /** Programs write a file or two into a bare mount point. Files that were moved to another disk are all there. */
 function hasShrunk(before: { files: number; bytes?: number }, now: Tally): boolean {
   return 2 * now.files <= before.files || 2 * now.bytes < (before.bytes ?? 0)
+}
+
+/** By more than a stray file. */
+function hasGrown(before: Source, now: Tally): boolean {
+  return now.files > before.files + 1 || now.bytes > (before.bytes ?? 0) + 2 ** 20
 }
