@@ -3,10 +3,11 @@ import { createConfig, loadConfig } from '../../src/config/file.js'
 import { readCode, writeCode } from '../../src/node/circle/invitations.js'
 import { type Daemon, Daemons, eventually, LOOPBACK } from '../support/daemons.js'
 import { kith } from '../support/kith.js'
+import { portOf } from '../support/relay.js'
 
 async function byName(daemon: Daemon) {
   const { addresses } = await daemon.call('status')
-  return `localhost:${addresses.find((address) => address.startsWith('/ip4/'))?.split('/')[4]}`
+  return `localhost:${portOf(addresses.find((address) => address.startsWith('/ip4/')))}`
 }
 
 test('configured peers serve a join and a recovery, and an invitation carries what is announced', async () => {

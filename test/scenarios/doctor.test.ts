@@ -8,6 +8,7 @@ import { examine } from '../../src/node/doctor/doctor.js'
 import { checkClocks } from '../../src/node/doctor/members.js'
 import { initHome } from '../../src/node/setup/init.js'
 import { Daemons, eventually, LOOPBACK } from '../support/daemons.js'
+import { portOf } from '../support/relay.js'
 
 /** What needs a network of its own is in test/lan. */
 async function codesOf(home, level?) {
@@ -69,8 +70,8 @@ test("doctor says whose clock is wrong, and when it is this machine's", () => {
 test('doctor tells who answers at an address of a member, of `peers` and of `announce`', async () => {
   const daemons = new Daemons()
   const [desk, nas] = await daemons.circle(['desk', 'nas'])
-  const portOf = async (daemon) => `127.0.0.1:${(await daemon.address()).split('/')[4]}`
-  const [own, taken] = await Promise.all([desk, nas].map(portOf))
+  const placeOf = async (daemon) => `127.0.0.1:${portOf(await daemon.address())}`
+  const [own, taken] = await Promise.all([desk, nas].map(placeOf))
   const messages = async () => {
     const findings = await examine(desk.home, new AbortController().signal)
     return Object.fromEntries(findings.map(({ code, message }) => [code, message]))

@@ -1,6 +1,7 @@
 import { once } from 'node:events'
 import { type AddressInfo, connect, createServer, type Socket } from 'node:net'
 import { onTestFinished } from 'vitest'
+import { endpointOf } from '../../src/base/endpoint.js'
 
 /** Sees each piece on its way, and how many bytes went the same way on that connection before. It may change the piece. */
 export type Meddle = (piece: Buffer, at: { offset: number; isFromCaller: boolean }) => 'cut' | undefined
@@ -63,4 +64,4 @@ export function flipAt(place: number, onFlip = () => {}): Meddle {
   }
 }
 
-export const portOf = (multiaddr: string) => Number(/\/tcp\/(\d+)/.exec(multiaddr)?.[1])
+export const portOf = (address: string) => Number(endpointOf(address)?.port)

@@ -29,7 +29,6 @@ export async function testRestore(
   if (!snapshot) return { files: 0, bytes }
   const reader = new ChunkReader(repository, signal)
   const [cutOffs, online] = [requests.cutOffs, requests.online()]
-  const isOnline = ({ id }: { id: string }): boolean => requests.online().some((each) => each.id === id)
   for (let draw = 0; draw < DRAWS && bytes < ALL_BYTES; draw++) {
     let path = '/'
     try {
@@ -44,7 +43,8 @@ export async function testRestore(
       signal.throwIfAborted()
       const testFailure = `${pathToText(path)} did not come back. ${messageOf(error)}`
       // A holder that went away meanwhile says nothing about the backup.
-      if (requests.cutOffs === cutOffs && online.every(isOnline)) manifest.amend({ testFailure })
+      if (requests.cutOffs === cutOffs && online.every(({ id }) => requests.isOnline(id)))
+        manifest.amend({ testFailure })
       await saveRecords(context)
       throw new KithError('restore-test', testFailure)
     }

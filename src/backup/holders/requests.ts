@@ -36,6 +36,10 @@ export class HolderRequests {
     this.log = parts.log
   }
 
+  isOnline(holderId: string): boolean {
+    return this.online().some(({ id }) => id === holderId)
+  }
+
   online(): Neighbour[] {
     return this.neighbourhood.neighbours().filter(({ state }) => state === 'online')
   }

@@ -117,8 +117,7 @@ export class Survey {
   #noteFailure(holderId: string, error: unknown): void {
     const lastMs = this.#requests.clock.steadyMs()
     const { count = 0, firstMs = lastMs } = this.#failing.get(holderId) ?? {}
-    if (isOutOfSight(codeOf(error)) || !this.#requests.online().some(({ id }) => id === holderId))
-      this.#failing.delete(holderId)
+    if (isOutOfSight(codeOf(error)) || !this.#requests.isOnline(holderId)) this.#failing.delete(holderId)
     else this.#failing.set(holderId, { count: count + 1, firstMs, lastMs })
   }
 

@@ -34,7 +34,11 @@ export function withoutLastSnapshots(context: VaultContext, releases: Release[])
  * repacked that without it, and the absent ones may have lost it since.
  */
 export function withoutLastPacks({ safety, requests }: VaultContext, releases: Release[]): Release[] {
-  if (releases.length === 0 || requests.neighbourhood.plan().spread === 'split') return releases
+  if (
+    !releases.some(({ entry }) => entry.kind === 'pack') ||
+    requests.neighbourhood.plan().spread === 'split'
+  )
+    return releases
   const inReach = safety.inReach()
   const outOfReach = [...safety.view().standings].filter(
     ([id, { mayLose }]) => mayLose >= 0 && inReach.get(id)?.isBroken,

@@ -1,5 +1,5 @@
+import { ageOf, type Moment } from '../../base/moment.js'
 import { listed } from '../../base/text.js'
-import { ageOf, type Moment } from './moment.js'
 import type { Message } from './targets/message.js'
 import { type Look, SETTLING_MS, sameAs, type Watch } from './watch.js'
 

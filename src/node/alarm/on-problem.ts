@@ -1,12 +1,12 @@
 import type { Clock } from '../../base/clock.js'
 import { messageOf } from '../../base/errors.js'
 import type { Log } from '../../base/log.js'
+import { ageOf, type Moment, momentOf } from '../../base/moment.js'
 import type { Config } from '../../config/config.js'
 import type { Concern } from '../../control/api.js'
 import type { Step } from '../loop/loop.js'
 import type { State } from '../policy/state.js'
 import { runHook } from '../schedule/hook.js'
-import { ageOf, type Moment, momentOf } from './moment.js'
 import { CIRCLE_CODES } from './troubles.js'
 
 /** Most problems pass as soon as a holder has caught up. */

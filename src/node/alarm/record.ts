@@ -1,7 +1,7 @@
 import { z } from 'zod'
+import { type Moment, recalled } from '../../base/moment.js'
 import { inHome } from '../../config/home.js'
 import { RecordFile } from '../../storage/record-file.js'
-import { type Moment, recalled } from './moment.js'
 import type { Heard } from './news.js'
 import { MAX_WATCHED, type Watch } from './watch.js'
 

@@ -1,4 +1,4 @@
-import { ageOf, type Moment } from './moment.js'
+import { ageOf, type Moment } from '../../base/moment.js'
 import type { Cure, Trouble } from './troubles.js'
 
 const HOUR_MS = 3_600_000

@@ -92,7 +92,8 @@ export class LanePair {
     // Both sides may want lanes at once, and one ticket serves both.
     if (this.#ticket && gate.isValid(this.#ticket)) return
     this.#ticket = gate.issue(this.#events, (lane) => this.#adopt('send', lane))
-    this.#link.send({ type: 'lane-ticket', ...this.#ticket, ...(port() && { port: port() }) })
+    const ownPort = port()
+    this.#link.send({ type: 'lane-ticket', ...this.#ticket, ...(ownPort && { port: ownPort }) })
   }
 
   async #dial({ port: offeredPort, ...ticket }: z.infer<typeof ticketSchema>): Promise<void> {

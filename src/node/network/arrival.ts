@@ -1,4 +1,5 @@
 import type { Clock } from '../../base/clock.js'
+import { ageOf, type Moment, momentOf } from '../../base/moment.js'
 import type { PeerLinks } from './peers.js'
 
 /** A member that can only dial out tries every 30 seconds, and one try takes up to 6 and a bit. */
@@ -14,12 +15,12 @@ const POLL_MS = 200
 export class Arrival {
   readonly #clock: Clock
   #arrivedMs: number
-  #looked: { wallMs: number; steadyMs: number }
+  #looked: Moment
 
   constructor(links: PeerLinks, clock: Clock) {
     this.#clock = clock
     this.#arrivedMs = clock.steadyMs()
-    this.#looked = { wallMs: clock.nowMs(), steadyMs: clock.steadyMs() }
+    this.#looked = momentOf(clock)
     links.on('up', () => links.all().length === 1 && this.note())
   }
 
@@ -30,9 +31,8 @@ export class Arrival {
   /** Whether this machine has slept since the last call. The steady clock alone may not show it. */
   hasSlept(): boolean {
     const before = this.#looked
-    const now = { wallMs: this.#clock.nowMs(), steadyMs: this.#clock.steadyMs() }
-    this.#looked = now
-    return Math.max(now.wallMs - before.wallMs, now.steadyMs - before.steadyMs) > SLEEP_MS
+    this.#looked = momentOf(this.#clock)
+    return ageOf(before, this.#looked) > SLEEP_MS
   }
 
   /** Waits while `isMissed`, until every member has had its turn to dial this machine. */

@@ -1,4 +1,4 @@
-import type { Clock } from '../../base/clock.js'
+import type { Clock } from './clock.js'
 
 /** One moment by both clocks. */
 export interface Moment {
