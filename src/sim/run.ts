@@ -1,4 +1,4 @@
-import { censusOf, mergeCensus } from '../protocol/census.js'
+import { censusOf, EDITION, mergeCensus } from '../protocol/census.js'
 import type { Decision, Machine, NodeProgram, Rounds, View } from '../protocol/program.js'
 import { seededRandom } from '../protocol/random.js'
 import { components } from './loads.js'
@@ -10,6 +10,8 @@ export interface RunOptions {
   readonly machine?: (node: number) => Partial<Machine>
   /** 0.1 by default. */
   readonly tolerance?: number
+  /** 1 runs the programs as they run beside release 1. */
+  readonly edition?: number
 }
 
 export interface Run<Result> extends Cost {
@@ -34,7 +36,7 @@ export function runInMemory(program: NodeProgram, problem: Problem, options: Run
 export function runNodes<Result>(
   program: (view: View) => Rounds<Result>,
   { network, replicas, seed, previous }: Problem,
-  { machine, tolerance = 0.1 }: RunOptions = {},
+  { machine, tolerance = 0.1, edition = EDITION }: RunOptions = {},
 ): Run<Result> {
   const { nodes } = network
   const ports = network.neighbours.map((list) =>
@@ -51,7 +53,7 @@ export function runNodes<Result>(
       const plain = { id, size, replicas, split, parked: 0, offer: capacity, limit: capacity, fixedLoad: 0 }
       return { ...plain, ...machine?.(node) }
     })
-    const census = machines.map(censusOf).reduce(mergeCensus)
+    const census = { ...machines.map(censusOf).reduce(mergeCensus), edition }
     const programs = members.map((node, index) =>
       program({
         self: machines[index],

@@ -1,5 +1,4 @@
 import { z } from 'zod'
-import { type Census, censusOf } from '../../protocol/census.js'
 import { bytesSchema, countSchema, MAX_MEMBERS } from '../circle/records.js'
 
 /** No machine may claim a larger backup, and a larger offer counts as this. */
@@ -9,15 +8,18 @@ const MAX_POST_BYTES = 2 ** 20
 const id = z.string().max(256)
 const flags = countSchema.max(2 ** 30 - 1)
 
-const nobody = { id: '', size: 0, replicas: 1, split: false, parked: 0, offer: 0, limit: 0, fixedLoad: 0 }
-const censusFields = Object.fromEntries(Object.keys(censusOf(nobody)).map((field) => [field, countSchema]))
-const census = (z.object(censusFields) as unknown as z.ZodType<Census>).refine(
-  ({ nodes, largestSize, smallestSize }) =>
-    nodes >= 1 && nodes <= MAX_MEMBERS && largestSize <= MAX_AMOUNT && smallestSize <= largestSize,
-)
+const census = z
+  .object({
+    nodes: countSchema.min(1).max(MAX_MEMBERS),
+    largestSize: countSchema.max(MAX_AMOUNT),
+    smallestSize: countSchema,
+    /** Release 1 neither gives it nor passes it on, so one such node brings a whole run down to 1. */
+    edition: countSchema.min(1).default(1),
+  })
+  .refine(({ largestSize, smallestSize }) => smallestSize <= largestSize)
 
 const termsSchema = z.object({
-  /** A node that does not know it declines. A program whose messages change takes a new name. */
+  /** A node that does not know it declines. */
   algorithm: z.string().max(64),
   seed: countSchema,
   dryRun: z.boolean(),
