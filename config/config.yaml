@@ -5,6 +5,10 @@
 # What the other machines call this one. Empty is the host's name.
 name: ""
 
+# Where this machine stands, such as home or office. kith keeps a copy of each backup outside any
+# one site. Machines that name none count as one site.
+site: ""
+
 # The files and folders to back up. `kith add` and `kith drop` change this list.
 paths: []
 

@@ -3,6 +3,8 @@ import type { KeepRules } from '../backup/vault.js'
 /** `config.yaml`, checked, with defaults filled in, sizes in bytes and paths absolute. */
 export interface Config {
   readonly name: string
+  /** Where this machine stands, in lower case. Empty when it names no site. */
+  readonly site: string
   readonly replicas: number
   readonly spread: 'whole' | 'split'
   readonly algorithm: 'level' | 'congest' | 'local'

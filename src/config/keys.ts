@@ -10,6 +10,7 @@ const count = read.wholeNumber(0, 1_000_000)
 /** Keys that take one value. A dot names a key inside a group. The defaults are in config/config.yaml. */
 const SINGLES = {
   name: (text: string): string => read.machineName(text || hostname().split('.')[0].slice(0, 64) || 'kith'),
+  site: read.siteName,
   replicas: read.wholeNumber(1, 16),
   spread: read.oneOf('whole', 'split'),
   algorithm: read.oneOf('level', 'congest', 'local'),
@@ -84,6 +85,7 @@ export function toConfig(home: string, settings: Settings): Config {
   const rules = Object.entries(settings.keep).map(([rule, text]) => [rule, count(text)])
   return {
     name: single('name'),
+    site: single('site'),
     replicas: single('replicas'),
     spread: single('spread'),
     algorithm: single('algorithm'),

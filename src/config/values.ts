@@ -31,6 +31,14 @@ export function machineName(text: string): string {
   return expected(`1 to ${MAX_NAME_CHARACTERS} characters, none of them a control character`)
 }
 
+/** "Home" and " home" are one site. Gives the empty text for none. */
+export function siteName(text: string): string {
+  const site = text.trim().toLowerCase().normalize('NFC')
+  if (/^(|none|off|null|~)$/.test(site)) return ''
+  if ([...site].length <= MAX_NAME_CHARACTERS && !/\p{Cc}/u.test(site)) return site
+  return expected(`none, or up to ${MAX_NAME_CHARACTERS} characters with no control character, such as home`)
+}
+
 export function wholeNumber(least: number, most: number): Reader<number> {
   return (text) => {
     const value = /^\d+$/.test(text.trim()) ? Number(text) : Number.NaN

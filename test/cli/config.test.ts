@@ -38,6 +38,16 @@ test('an empty file has the defaults of the command line contract', async () => 
   })
 })
 
+test('a site is the same in any letter case and spacing, and is bounded', async () => {
+  const home = await homeWith('')
+  const siteAfter = async (site: string) => (await setConfig(home, { site })).site
+  expect((await loadConfig(home)).site).toBe('')
+  expect(await siteAfter(' BU\u0308RO 2 ')).toBe('büro 2')
+  expect(await siteAfter('None')).toBe('')
+  for (const bad of ['x'.repeat(65), 'a\u001b[2Jb'])
+    await expect(siteAfter(bad)).rejects.toThrow('site must be none, or up to 64 characters')
+})
+
 const TYPED =
   'name: Büro\noffer: 20 gb\npaths:\n  - ~/Café\n  - ~\nmdns: No\nschedule: Daily\nlimit:\n  upload: 2 MB/s\n'
 

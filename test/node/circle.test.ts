@@ -65,6 +65,24 @@ describe('the circle', () => {
     expect(a.circle.verdict(stranger.id, stranger.identity.device.id)).toBe('stranger')
   })
 
+  test("passes on each member's site, announces a change as news, and keeps it on disk", async () => {
+    const { a, b, c } = await chain()
+    let news = 0
+    a.circle.on('news', () => news++)
+    await c.circle.describeSelf('c', [], 0, 'office')
+    await tell(c, b)
+    await tell(b, a)
+    const restarted = new Circle(a.home, a.identity)
+    await restarted.load()
+    expect([a, b, c].map(({ id }) => restarted.siteOf(id))).toEqual(['', '', 'office'])
+    expect([c.circle.siteOf(c.id), news]).toEqual(['office', 1])
+    for (const site of ['office', '']) {
+      await c.circle.describeSelf('c', [], 0, site)
+      await tell(c, a)
+    }
+    expect([a.circle.siteOf(c.id), news]).toEqual(['', 2])
+  })
+
   test('joins two circles into one', async () => {
     const { a, c } = await chain()
     const [x, y] = await Promise.all([machine('x'), machine('y')])

@@ -18,6 +18,10 @@ function shutOut(name: string): string {
   return `${name} was online, and the circle now refuses that machine. If that was a mistake, run \`kith recover\` there with a new --home.`
 }
 
+function keptSite(site: string): string {
+  return `Its site is still ${site}. If this machine stands elsewhere, run \`kith config set site NAME\`.`
+}
+
 export const command: CommandSpec<SetupOptions & { keyFile?: string; peer?: string[] }> = {
   summary: "take over a lost machine's name, circle and backups",
   details:
@@ -59,6 +63,7 @@ export const command: CommandSpec<SetupOptions & { keyFile?: string; peer?: stri
       json: recovered,
       lines: [
         { text: `This machine is now ${recovered.name}.`, style: 'good' },
+        ...(recovered.site ? [keptSite(recovered.site)] : []),
         'Next: `kith service install` (or `kith daemon`), then `kith restore latest --target DIR`.',
       ],
       warnings: recovered.removed

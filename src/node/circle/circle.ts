@@ -87,6 +87,11 @@ export class Circle extends EventEmitter<{ news: [Uint8Array[]] }> {
     return rivals ? `${name}~${id.slice(0, 4)}` : name
   }
 
+  /** Where a member last said that it stands, this machine too. Empty when it names no site. */
+  siteOf(id: string): string {
+    return this.#membership.members.get(id)?.profile?.site ?? ''
+  }
+
   addressesOf(id: string): readonly string[] {
     return this.#membership.members.get(id)?.profile?.addresses ?? []
   }
@@ -148,16 +153,16 @@ export class Circle extends EventEmitter<{ news: [Uint8Array[]] }> {
     }
   }
 
-  /** Tells the others this machine's name and addresses, if they have changed. */
-  async describeSelf(name: string, everyAddress: readonly string[], nowMs: number): Promise<void> {
+  /** Tells the others this machine's name, addresses and site, if they have changed. */
+  async describeSelf(name: string, everyAddress: readonly string[], nowMs: number, site = ''): Promise<void> {
     const addresses = everyAddress.slice(0, MAX_ADDRESSES)
     const last = this.#membership.members.get(this.self)?.profile
     const isOwn = last?.device === this.#identity.device.id
-    if (isOwn && last.name === name && last.addresses.join() === addresses.join()) return
+    const isSame = last?.name === name && last.addresses.join() === addresses.join()
+    if (isOwn && isSame && this.siteOf(this.self) === site) return
     const sequence = Math.max((isOwn ? last.sequence : 0) + 1, Math.floor(nowMs))
-    await this.learn([
-      signRecord({ kind: 'profile', ...this.#author(), sequence, name, addresses }, this.#identity.device),
-    ])
+    const profile = { sequence, name, addresses, ...(site && { site }) }
+    await this.learn([signRecord({ kind: 'profile', ...this.#author(), ...profile }, this.#identity.device)])
   }
 
   #author(): { by: string; device: string } {

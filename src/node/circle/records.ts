@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto'
 import { decode, encode } from 'cborg'
 import { z } from 'zod'
 import { isSignedBy, type Signer } from '../../base/signing.js'
+import { siteName } from '../../config/values.js'
 
 export const MAX_MEMBERS = 1000
 export const MAX_RECORDS = 8192
@@ -34,6 +35,8 @@ const statementSchema = z.discriminatedUnion('kind', [
     ...author,
     sequence: countSchema,
     name: z.string().min(1).max(256),
+    // Release 1 does not read this, and passes it on with the rest of the signed bytes.
+    site: z.string().max(256).transform(siteName).optional(),
     addresses: addressesSchema,
   }),
 ])

@@ -51,7 +51,7 @@ export interface Network extends Required<Pick<Peers, 'dialMissing' | 'awaitCall
   reachedAt(): string[]
   /** `attendance` says whom to dial. */
   start(attendance: Attendance): Promise<void>
-  /** Tells the circle when this machine's name or addresses have changed, and notices that it has slept. */
+  /** Tells the circle when this machine's name, site or addresses have changed, and notices that it has slept. */
   announce(): Promise<void>
   stop(): Promise<void>
 }
@@ -109,7 +109,7 @@ export async function openNetwork(parts: NetworkParts): Promise<Network> {
       .slice(0, MAX_FORMER_ADDRESSES)
     // With the state folder's disk full, the daemon must still be found, serve and restore.
     await circle
-      .describeSelf(config().name, now, clock.nowMs())
+      .describeSelf(config().name, now, clock.nowMs(), config().site)
       .catch((error) => log.error({ err: error }, 'cannot save the circle'))
     discovery?.refresh()
     if (before && before.join() !== now.join()) await arrive(gone.length > 0)

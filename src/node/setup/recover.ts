@@ -36,6 +36,8 @@ export interface Replaced {
 
 export interface Recovered {
   readonly name: string
+  /** The lost machine's, if it named one. */
+  readonly site?: string
   readonly peerId: string
   /** The lost machine had been removed. Its backup is still there, and it needs a new invitation to reach it. */
   readonly removed: boolean
@@ -147,13 +149,14 @@ async function takeOver(
     if (confirm && machine.online !== false) throw new Unconfirmed(machine)
     onReplacing?.(machine)
     const address = dialledAddress(connection)
-    const { identity, name } = await setUpRecovered(
+    const { identity, name, site } = await setUpRecovered(
       home,
       { owner, deviceSeed, initial },
       { ...welcome, address },
     )
     recovered = {
       name,
+      ...(site && { site }),
       peerId: peerIdOf(device),
       removed: welcome.removed,
       wasOnline: welcome.online ?? null,

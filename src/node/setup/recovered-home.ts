@@ -30,7 +30,7 @@ export async function setUpRecovered(
   home: string,
   { owner, deviceSeed, initial }: { owner: OwnerKeys; deviceSeed: Uint8Array; initial: Changes },
   informant: Informant,
-): Promise<{ identity: Identity; name: string }> {
+): Promise<{ identity: Identity; name: string; site: string }> {
   const id = ownerIdOf(owner.signingSeed)
   const membership = new Membership(id)
   membership.learn(readRecords(informant.records))
@@ -41,14 +41,15 @@ export async function setUpRecovered(
   // The time puts this device after one that the member has not heard of.
   const generation = Math.max(lostDevice.generation + 1, Math.floor(Date.now() / 1000))
   const identity = certifyDevice(owner, deviceSeed, { generation, keeps: deedsOf(id, membership.records) })
-  let name = ''
+  const { name: lostName, site: lostSite } = before?.profile ?? {}
+  let [name, site] = ['', '']
   // The old device is shut out only when the new one is safely on disk.
   await setUpHome(home, async () => {
-    ;({ name } = await createConfig(home, { ...initial, name: before?.profile?.name }))
+    ;({ name, site } = await createConfig(home, { ...initial, name: lostName, site: lostSite }))
     await new Circle(home, identity).learn([identity.certificate, ...informant.records])
     await seedAttendance(home, informant.member, informant.address)
     await Promise.all([holdSchedule(home), markRecovered(home)])
     await saveIdentity(home, identity)
   })
-  return { identity, name }
+  return { identity, name, site }
 }
