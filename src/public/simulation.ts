@@ -10,6 +10,10 @@ export interface SimulationNetwork {
     /** The offer: 0 holds nothing, and with none given all are equal and unlimited. */
     readonly capacity?: number
     readonly split?: boolean
+    /** Where the machine stands, such as `home`. */
+    readonly site?: string
+    /** The share of the time that it is online, from 0 to 1. */
+    readonly uptime?: number
   }[]
   readonly links: readonly { readonly source: string | number; readonly target: string | number }[]
 }

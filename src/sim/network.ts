@@ -5,6 +5,10 @@ export interface NetworkNode {
   /** The offer: 0 holds nothing, and Infinity is equal and unlimited. */
   readonly capacity: number
   readonly split: boolean
+  /** Where the machine stands. Never empty. */
+  readonly site?: string
+  /** The share of the time that it is online, from 0 to 1. */
+  readonly uptime?: number
 }
 
 /** Undirected, with no loop and no repeated link. */

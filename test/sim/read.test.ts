@@ -16,18 +16,18 @@ function linksOf(content: string | Uint8Array, name?: string) {
 
 const JSON_SAMPLE = `{
   "nodes": [
-    {"id": 1, "size": 120, "capacity": 500},
+    {"id": 1, "size": 120, "capacity": 500, "site": "Büro", "uptime": 0.25},
     {"id": "2", "size": 0, "capacity": 4000},
-    {"id": 10, "size": 7, "capacity": 0, "split": true}
+    {"id": 10, "size": 7, "capacity": 0, "split": true, "site": "", "uptime": 0}
   ],
   "links": [{"source": "1", "target": 2}, {"source": 10, "target": 2}]
 }`
 const GML_SAMPLE = `Creator "someone [with brackets]"
 graph [
   # a comment
-  node [ id 1 label "Zürich" size 120 capacity 500 graphics [ x 1.5e2 size 9 ] ]
+  node [ id 1 label "Zürich" size 120 capacity 500 site "Bu\u0308ro" uptime 2.5E-1 graphics [ x 1.5e2 size 9 ] ]
   node [ id 2 label "Zürich" size 0 capacity 4000 ]
-  node [ id 10 size 7.0 capacity 0 split 1 ]
+  node [ id 10 size 7.0 capacity 0 split 1 uptime 0 ]
   edge [ source 1 target 2 ]
   edge [ source 10 target "2" ]
 ]`
@@ -36,16 +36,16 @@ const GRAPHML_SAMPLE = `<?xml version="1.0"?>
   <key id="d0" for="node" attr.name="size"><default>0</default></key>
   <key id="d1" for="node" attr.name="capacity"/><key id="d2" for="edge" attr.name="capacity"/>
   <graph edgedefault="undirected">
-    <node id="1"><data key="d0">120</data><data key="d1">500</data></node>
+    <node id="1"><data key="d0">120</data><data key="d1">500</data><data key="site">Büro</data><data key="uptime">0,25</data></node>
     <node id="2"><data key="d1">4000</data></node>
-    <node id="10"><data key="d0">7</data><data key="d1">0</data><data key="split">true</data></node>
+    <node id="10"><data key="d0">7</data><data key="d1">0</data><data key="split">true</data><data key="uptime">0.0</data></node>
     <edge source="1" target="2"><data key="d2">9</data></edge><edge source="10" target="2"/>
   </graph>
 </graphml>`
 const NETJSON_SAMPLE = `{"type": "NetworkCollection", "collection": [{"type": "NetworkGraph", "nodes": [
-  {"id": "10", "properties": {"size": 7, "capacity": 0, "split": true}},
+  {"id": "10", "properties": {"size": 7, "capacity": 0, "split": true, "site": null, "uptime": 0}},
   {"id": "2", "properties": {"size": 0, "capacity": "4 kB"}},
-  {"id": "1", "properties": {"size": "120", "capacity": 500}}],
+  {"id": "1", "properties": {"size": "120", "capacity": 500, "site": " Büro ", "uptime": "25 %"}}],
   "links": [{"source": "2", "target": "10", "cost": 1.0}, {"source": "1", "target": "2", "cost": NaN}]}]}`
 const CSV_SAMPLE = 'source,target,cost\n1,2,0.5\n"10",2,3\n'
 const SAMPLES = { JSON_SAMPLE, NETJSON_SAMPLE, GML_SAMPLE, GRAPHML_SAMPLE }
@@ -63,9 +63,9 @@ describe.each(Object.entries(SAVED_AS))('saved %s', (_, save) => {
     expect(read(save(sample))).toEqual({
       network: {
         nodes: [
-          { id: '1', size: 120, capacity: 500, split: false },
+          { id: '1', size: 120, capacity: 500, split: false, site: 'Büro', uptime: 0.25 },
           { id: '2', size: 0, capacity: 4000, split: false },
-          { id: '10', size: 7, capacity: 0, split: true },
+          { id: '10', size: 7, capacity: 0, split: true, uptime: 0 },
         ],
         neighbours: [[1], [0, 2], [1]],
       },
@@ -124,6 +124,11 @@ test.each([
 test.each([
   ['', /^net: the file is empty/],
   [JSON_SAMPLE.replace('120', '-1'), /line 3: node "1" has size "-1"/],
+  [JSON_SAMPLE.replace('0.25', '95'), /line 3: node "1" has uptime "95".* from 0 to 1/],
+  [JSON_SAMPLE.replace('0.25', '-0.1'), /line 3: node "1" has uptime "-0.1"/],
+  [JSON_SAMPLE.replace('0.25', 'NaN'), /line 3: node "1" has uptime "NaN"/],
+  [JSON_SAMPLE.replace('"Büro"', '["a", "b"]'), /line 3: site must be one number or text/],
+  [JSON_SAMPLE.replace('Büro', 'x'.repeat(1001)), /line 3: .*site of more than 1,000 characters/],
   [JSON_SAMPLE.replace('120', '1.5'), /line 3: .*smaller unit/],
   [JSON_SAMPLE.replace('120', '"1,200"'), /line 3: .*no separators/],
   [JSON_SAMPLE.replace('120', '120, "size": 12'), /line 3: size is given twice/],

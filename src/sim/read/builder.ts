@@ -126,6 +126,8 @@ export class NetworkBuilder {
       size: stated?.size ?? 1,
       capacity: stated?.capacity ?? Infinity,
       split: stated?.split ?? false,
+      ...(stated?.site !== undefined && { site: stated.site }),
+      ...(stated?.uptime !== undefined && { uptime: stated.uptime }),
     }))
     const unlimited = nodes.filter(({ capacity }) => capacity === Infinity)
     const largest = nodes.reduce(

@@ -1,3 +1,4 @@
+import { counted } from '../../base/text.js'
 import { parseSize } from '../../base/units.js'
 import { Fault, type Item, quoted, textOf } from './item.js'
 
@@ -6,13 +7,19 @@ export interface Stated {
   readonly size?: number
   readonly capacity?: number
   readonly split?: boolean
+  readonly site?: string
+  readonly uptime?: number
 }
+
+const MAX_SITE_LENGTH = 1000
 
 export function statedIn(item: Item, id: string): Stated {
   return {
     size: amountOf(item, id, 'size'),
     capacity: amountOf(item, id, 'capacity', 'offer'),
     split: splitOf(item, id),
+    site: siteOf(item, id),
+    uptime: uptimeOf(item, id),
   }
 }
 
@@ -34,4 +41,26 @@ function splitOf(item: Item, id: string): boolean | undefined {
   if (/^(?:true|yes|1)$/i.test(text)) return true
   if (/^(?:false|no|0)$/i.test(text)) return false
   throw new Fault(item.line, `node ${quoted(id)} has split ${quoted(text)}. Write true or false.`)
+}
+
+function siteOf(item: Item, id: string): string | undefined {
+  // An accent can be one character or two, and both must name the same site.
+  const text = textOf(item, 'site')?.trim().normalize()
+  if (!text) return undefined
+  if (text.length <= MAX_SITE_LENGTH) return text
+  const limit = counted(MAX_SITE_LENGTH, 'character')
+  throw new Fault(
+    item.line,
+    `node ${quoted(id)} has a site of more than ${limit}. Write a name such as "home".`,
+  )
+}
+
+function uptimeOf(item: Item, id: string): number | undefined {
+  const text = textOf(item, 'uptime')?.trim()
+  if (!text) return undefined
+  const [, digits, percent] = /^(\+?[\d.,]+(?:e[+-]?\d+)?)\s*(%?)$/i.exec(text) ?? []
+  const uptime = Number(digits?.replace(',', '.')) / (percent ? 100 : 1)
+  if (uptime <= 1) return uptime
+  const advice = 'Write the share of the time that it is online, from 0 to 1, as in 0.95 or "95%".'
+  throw new Fault(item.line, `node ${quoted(id)} has uptime ${quoted(text)}. ${advice}`)
 }
