@@ -1,6 +1,8 @@
 // What Algorithms 1 and 2 both need to pose a backup as a client of the paper's bipartite graph.
+import type { Census } from './census.js'
 import { augment, type Matching } from './matching/augment.js'
-import { Misconduct, type Rounds, type View } from './program.js'
+import { type Machine, Misconduct, type Rounds, type View } from './program.js'
+import { augmentInWaves } from './short-paths/waves.js'
 import { shortPathLength } from './structural-lemma.js'
 import { weightClass } from './weights.js'
 
@@ -37,21 +39,38 @@ interface Capacities {
   readonly server: number
   /** The most copies that a client stands for, and so the most on one edge. The same on every node. */
   readonly copiesOfClient: number
+  /** Whether this client may put more on the edge at a port. All edges by default. */
+  readonly usable?: (port: number) => boolean
 }
 
-/** Lemmas 4.1 and A.4: grows `x` until it has no augmenting path of length 4⌈log n⌉ + 1 or less. */
+/**
+ * Lemmas 4.1 and A.4: grows `x` until it has no augmenting path of length 4⌈log n⌉ + 1 or less.
+ * Release 1 knows only Dinic's phases, so a run in which it takes part uses those.
+ */
 export function* removeShortPaths(
-  view: View,
+  { census, random, self }: Pick<View, 'census' | 'random'> & { readonly self: Pick<Machine, 'offer'> },
   x: Matching,
-  { client, server, copiesOfClient }: Capacities,
+  { client: demand, server, copiesOfClient, usable = () => true }: Capacities,
 ): Rounds<void> {
-  yield* augment(view, x, {
-    demand: client,
-    edgeCapacity: () => copiesOfClient,
-    capacity: view.self.offer > 0 ? server : 0,
-    // Each node is a server and some copies of a client.
-    maxLength: shortPathLength(view.census.nodes * (1 + copiesOfClient)),
+  const capacity = self.offer > 0 ? server : 0
+  const vertices = verticesOf(census, copiesOfClient)
+  if (census.edition > 1)
+    return yield* augmentInWaves(
+      x,
+      { demand, capacity, usable, edgeCapacity: copiesOfClient, vertices },
+      random,
+    )
+  yield* augment({ census, random }, x, {
+    demand,
+    edgeCapacity: (port) => (usable(port) ? copiesOfClient : 0),
+    capacity,
+    maxLength: shortPathLength(vertices),
   })
   const greedy = x.held.findIndex((amount) => amount > copiesOfClient)
   if (greedy >= 0) throw new Misconduct(greedy, 'took more room than one backup needs')
+}
+
+/** Of the client-expanded graph, at most: each node is a server and some copies of a client. */
+export function verticesOf({ nodes }: Census, copiesOfClient: number): number {
+  return nodes * (1 + copiesOfClient)
 }
