@@ -15,6 +15,12 @@ test.each([
   'powerlaw:300',
   'staircase:5',
   'layers:4',
+  'comb:1',
+  'comb:30',
+  'star:11',
+  'scales:20',
+  'tree:20',
+  'chain:20',
 ])('%s is undirected, with no loop and no repeated link', (spec) => {
   const { nodes, neighbours } = generate(spec, 1).network
   expect(new Set(nodes.map(({ id }) => id)).size).toBe(neighbours.length)
@@ -30,6 +36,16 @@ test('each family has its shape', () => {
   expect(total(degreesOf('mesh:4000,degree=12')) / 4000).toBeCloseTo(11.7, 0)
   expect(Math.min(...degreesOf('powerlaw:2000'))).toBe(3)
   expect(Math.max(...degreesOf('powerlaw:2000'))).toBeGreaterThan(60)
+})
+
+test('the families against the matchings have the nodes asked for, and their shape and sizes', () => {
+  const sizesOf = (spec: string) => generate(spec, 1).network.nodes.map(({ size }) => size)
+  expect(degreesOf('comb:8')).toEqual([5, 2, 2, 1, 1, 1, 1, 1])
+  expect(sizesOf('comb:8,size=3')).toEqual([0, 0, 24, 3, 3, 3, 3, 3])
+  expect(degreesOf('star:7')).toEqual([4, 1, 2, 1, 2, 1, 1])
+  expect(sizesOf('scales:11')).toEqual([0, 0, 1, 0, 2, 0, 4, 0, 8, 0, 1])
+  expect(degreesOf('tree:10')).toEqual([4, 4, 2, 2, 2, 2, 2, 2, 2, 2])
+  expect(degreesOf('chain:10')).toEqual([2, 4, 2, 2, 4, 2, 2, 2, 2, 2])
 })
 
 test('the seed decides, and a setting changes nothing but itself', () => {

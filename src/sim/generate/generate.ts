@@ -1,7 +1,8 @@
 import { type Random, seededRandom } from '../../protocol/random.js'
 import { checkScale } from '../limits.js'
 import type { Network, Placement } from '../network.js'
-import { type HardShape, layers, layersNodeCount, staircase } from './hard.js'
+import { comb, scales, star, tree, type Weighted } from './congested.js'
+import { layers, layersNodeCount, staircase } from './hard.js'
 import { grid, lan, mesh, powerLaw, type Shape } from './shapes.js'
 import { type Family, parseSpec, type Spec } from './spec.js'
 
@@ -14,7 +15,7 @@ interface Generated {
 interface Generator {
   /** At most about so many nodes and links, known before anything is built. */
   scale(spec: Spec): [nodes: number, links: number]
-  build(spec: Spec, random: Random): { shape: Shape; start?: HardShape['start'] }
+  build(spec: Spec, random: Random): { shape: Shape } & Partial<Weighted>
 }
 
 const MESH_DEGREE = 10
@@ -47,6 +48,15 @@ const GENERATORS: Record<Family, Generator> = {
     scale: ({ count }) => [layersNodeCount(count), layersNodeCount(count)],
     build: ({ count }) => layers(count),
   },
+  comb: congested(comb),
+  star: congested(star),
+  scales: congested(scales),
+  tree: congested((nodes) => tree(nodes, 2)),
+  chain: congested((nodes) => tree(nodes, 1)),
+}
+
+function congested(build: (nodes: number) => Weighted): Generator {
+  return { scale: ({ count }) => [count, 2 * count], build: ({ count }) => build(count) }
 }
 
 /** Builds the network that a text such as `lan:32,sizes=lognormal` names. A setting changes nothing but itself. */
@@ -54,10 +64,12 @@ export function generate(text: string, seed: number): Generated {
   const spec = parseSpec(text)
   const generator = GENERATORS[spec.family]
   checkScale(text, ...generator.scale(spec))
-  const { shape, start } = generator.build(spec, seededRandom(seed, 'links'))
+  const { shape, start, weights } = generator.build(spec, seededRandom(seed, 'links'))
   const owns = shape.map((_, node) => !start || start[node] !== undefined)
   const holds = shape.map((_, node) => start?.[node] === undefined)
-  const sizes = drawSizes(spec, owns, seededRandom(seed, 'sizes'))
+  const sizes = drawSizes(spec, owns, seededRandom(seed, 'sizes')).map(
+    (size, node) => size * (weights?.get(node) ?? 1),
+  )
   const offers = drawOffers(spec, holds, sizes, seededRandom(seed, 'offers'))
   // Padded, so that the ids sort as the nodes do.
   const digits = String(shape.length - 1).length

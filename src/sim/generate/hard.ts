@@ -7,16 +7,17 @@ export interface HardShape {
   readonly start: (number | undefined)[]
 }
 
-function addHolder({ shape, start }: HardShape): number {
+export function addHolder({ shape, start }: HardShape): number {
   start.push(undefined)
   return shape.push([]) - 1
 }
 
 /** The owner starts on the first of its holders. */
-function addOwner({ shape, start }: HardShape, ...holders: number[]): void {
+export function addOwner({ shape, start }: HardShape, ...holders: number[]): number {
   const owner = shape.push([]) - 1
   start.push(holders[0])
   for (const holder of holders) link(shape, owner, holder)
+  return owner
 }
 
 /** Holder i has i owners with no other choice, and one that may step down. Selfish moves take one step a round. */

@@ -1,13 +1,25 @@
 import { KithError } from '../../base/errors.js'
 import { printable } from '../../base/text.js'
 
-const FAMILIES = ['lan', 'mesh', 'grid', 'powerlaw', 'staircase', 'layers'] as const
+const FAMILIES = [
+  'lan',
+  'mesh',
+  'grid',
+  'powerlaw',
+  'staircase',
+  'layers',
+  'comb',
+  'star',
+  'scales',
+  'tree',
+  'chain',
+] as const
 export type Family = (typeof FAMILIES)[number]
 
 /** What `mesh:500,degree=12,sizes=lognormal` says. */
 export interface Spec {
   readonly family: Family
-  /** Nodes; for the hard families, steps or layers. */
+  /** Nodes; for `staircase` and `layers`, steps or layers. */
   readonly count: number
   readonly sizes?: 'equal' | 'lognormal'
   readonly offers?: 'equal' | 'unequal'
