@@ -1,4 +1,4 @@
-import { type Census, mergeCensus } from '../census.js'
+import { type Census, EDITION, mergeCensus } from '../census.js'
 import { weightClass } from '../weights.js'
 import { breadthFirstOrder, type Graph, NONE, renumbered } from './graph.js'
 import { cancelCycles, roundForest } from './rounding.js'
@@ -13,8 +13,9 @@ export function assignSequentially(given: Graph, sizes: readonly number[]): Int3
   const original = breadthFirstOrder(given)
   const graph = renumbered(given, original)
   const census = sizes.reduce<Census>(
-    (others, size) => mergeCensus(others, { nodes: 1, largestSize: size, smallestSize: size }),
-    { nodes: 0, largestSize: 0, smallestSize: 0 },
+    (others, size) =>
+      mergeCensus(others, { nodes: 1, largestSize: size, smallestSize: size, edition: EDITION }),
+    { nodes: 0, largestSize: 0, smallestSize: 0, edition: EDITION },
   )
   const weights = original.map((was, client) =>
     graph.firstEdge[client + 1] > graph.firstEdge[client] ? 2 ** weightClass(sizes[was], census) : 0,
