@@ -42,6 +42,8 @@ export interface Holder {
 export interface Neighbour {
   readonly id: string
   readonly name: string
+  /** Those that name none count as one site. */
+  readonly site?: string
   /** Copies on an away holder count, and copies on a lost one do not. */
   readonly state: 'online' | 'away' | 'lost'
   readonly holder: Holder
@@ -55,6 +57,8 @@ export interface Plan {
   /** How many of them the shares have room for, if fewer. */
   readonly copies?: number
   readonly spread: 'whole' | 'split'
+  /** Where the owner stands. */
+  readonly ownSite?: string
   /** Bytes for each holder's id. Split shares are proportions, since the backup changes size. Empty before a placement. */
   readonly shares: ReadonlyMap<string, number>
 }

@@ -164,6 +164,8 @@ export interface Health {
   readonly copies: number
   /** The holders of whatever has only so many copies. */
   readonly scarcestOn: readonly (readonly string[])[]
+  /** The sites that can each restore every kept snapshot, and those whose loss would lose one. */
+  readonly sites: { readonly whole: readonly string[]; readonly vital: readonly string[] }
   /** What the kept snapshots need, for one copy. */
   readonly sizeBytes: number
   /** Live bytes on each holder's id, and the part of them that kept snapshots need. */
@@ -199,6 +201,16 @@ export interface Health {
   readonly late: readonly Snapshot[]
   /** The neighbours that may have more of those. */
   readonly unheard: readonly string[]
+}
+
+/** How the kept snapshots would stand without one holder. */
+export interface Absence {
+  /** As in `Health`. */
+  readonly copies: number
+  /** They would survive the loss of the owner's site. */
+  readonly survivesFire: boolean
+  /** One would be lost with a site whose loss it survives now. */
+  readonly exposesSite: boolean
 }
 
 /** The upkeep that is owed. Each text describes the circumstances, and changes when another try could end otherwise. */
@@ -262,8 +274,7 @@ export interface Vault {
   /** From memory. */
   backlog(retention: Retention): Backlog
   copiesOf(snapshotId: string): number
-  /** What `Health.copies` would be without this holder. */
-  copiesWithout(holderId: string): number
+  without(holderId: string): Absence
   /** Whether these other holders can restore every kept snapshot, or at least have all that this one has of them. */
   canStandIn(otherIds: readonly string[], holderId: string): boolean
   close(): Promise<void>

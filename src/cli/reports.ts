@@ -1,7 +1,7 @@
 import type { Problems, Snapshot } from '../backup/vault.js'
 import { counted } from '../base/text.js'
 import { formatSize } from '../base/units.js'
-import type { ShortOwner } from '../control/api.js'
+import type { Departure } from '../control/api.js'
 import { type Line, localTime } from './output.js'
 import { table } from './table.js'
 
@@ -47,8 +47,18 @@ export function problemLines({ problems, problemCount }: Problems): string[] {
   return unlisted > 0 ? [...lines, `… and ${counted(unlisted, 'more problem')}.`] : lines
 }
 
-/** Whom a member's going leaves short. A daemon of release 1 does not say. */
-export function shortLines(short: readonly ShortOwner[] = []): Line[] {
+/** Whom a member's going leaves worse off. A daemon of release 1 does not say. */
+export function departureLines({ short = [], exposed = [] }: Partial<Departure>): Line[] {
+  const warnings = exposed.map(
+    (name): Line => ({
+      text: `This leaves ${name} with no whole copy outside its own site. kith makes one when a member at another site has room.`,
+      style: 'warning',
+    }),
+  )
+  return [...shortLines(short), ...warnings]
+}
+
+function shortLines(short: Departure['short']): Line[] {
   return short.map(({ name, copies, replicas, hasRoom }) => {
     const left =
       replicas === null

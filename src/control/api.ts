@@ -22,6 +22,8 @@ export type Remedy =
   | { readonly action: 'forget' | 'unpin'; readonly snapshots: readonly string[] }
   | { readonly action: 'mount-path'; readonly path: string }
   | { readonly action: 'lower-replicas'; readonly replicas: number }
+  /** `set-site` is for a member that stands elsewhere and does not say so. */
+  | { readonly action: 'set-site' | 'place' }
   /** `connect` puts this machine back on the network, and with `wait` kith is at work on it. */
   | { readonly action: 'split' | 'add-machine' | 'add-path' | 'backup' | 'resume' | 'connect' | 'wait' }
 
@@ -39,6 +41,7 @@ export interface Concern {
 /** A machine that takes part in the circle, as it last described itself. */
 export interface MachineStatus {
   readonly name: string
+  readonly site?: string
   readonly peerId: string
   readonly state: 'online' | 'away' | 'lost'
   readonly lastSeen?: string
@@ -73,8 +76,26 @@ export interface ShortOwner {
   readonly hasRoom: boolean
 }
 
+/** Whom a member's going leaves worse off. */
+export interface Departure {
+  readonly short: ShortOwner[]
+  /** The owners that it leaves with no whole copy outside their own site, if any. */
+  readonly exposed?: string[]
+}
+
+/** Whether the kept snapshots could be restored after the loss of every machine of a site. */
+export interface SiteSafety {
+  /** Of this machine's own site. */
+  readonly survivesFire: boolean
+  /** The same in words. The notice 'one-site' has the cause and the remedy. */
+  readonly message: string
+  /** This machine's site and its neighbours'. The empty one is that of the machines that name none. */
+  readonly sites: readonly { site: string; hasWholeCopy: boolean; survivesLoss: boolean }[]
+}
+
 export interface Status {
   readonly name: string
+  readonly site?: string
   readonly peerId: string
   readonly addresses: readonly string[]
   /** Where neighbours that are online have dialled this machine. */
@@ -91,6 +112,10 @@ export interface Status {
     readonly paths: readonly string[]
     readonly replicas: number
     readonly copies: number
+    /** How many sites have a whole copy. Machines that name none count as one site. */
+    readonly sites: number
+    /** Absent with no backup, and where no member names a site. */
+    readonly siteSafety?: SiteSafety
     readonly spread: Config['spread']
     readonly size: number
     readonly holders: readonly { name: string; bytes: number }[]
@@ -161,12 +186,9 @@ export interface Calls {
     work: Work,
   ): Promise<{ inviter: string; members: string[] }>
   /** Unless `now` is set, the copies that only that machine has are moved first. */
-  remove(
-    request: { name: string; now?: boolean },
-    work: Work,
-  ): Promise<{ removed: string; short: ShortOwner[] }>
+  remove(request: { name: string; now?: boolean }, work: Work): Promise<{ removed: string } & Departure>
   /** Unless `now` is set, what this machine holds is handed over first. */
-  leave(request: { now?: boolean }, work: Work): Promise<{ freedBytes: number; short: ShortOwner[] }>
+  leave(request: { now?: boolean }, work: Work): Promise<{ freedBytes: number } & Departure>
   place(request: PlaceRequest, work: Work): Promise<PlaceResult>
   /** `warnings` says why copies are short, or that a command failed. */
   backup(

@@ -13,6 +13,8 @@ import { HISTORY, openWorld, optionsOf, type World, withHistory } from '../suppo
 
 const HOLDERS = ['h0', 'h1', 'h2', 'h3']
 const PACKS = ['p0', 'p1', 'p2', 'p3', 'p4']
+const SITES = ['', 'home', 'office']
+const siteOf = (holder: string) => SITES[HOLDERS.indexOf(holder) % SITES.length]
 const EVERY_SET = Array.from({ length: 2 ** HOLDERS.length }, (_, bits) =>
   HOLDERS.filter((_, at) => (bits >> at) & 1),
 )
@@ -33,7 +35,7 @@ describe('the model', () => {
       const needs = new Needs()
       for (const [at, { groups, isComplete }] of all.entries())
         needs.set(String(at), { groups: needs.bitsOf(groups), isComplete })
-      const standings = assess(needs, needs.ids(), whereabouts)
+      const standings = assess(needs, needs.ids(), whereabouts, siteOf)
       for (const [at, { on, groups, isComplete }] of all.entries()) {
         const survives = (lost: string[]) => {
           const isLeft = (some: string[]) => some.some((holder) => !lost.includes(holder))
@@ -43,10 +45,15 @@ describe('the model', () => {
         const fewest = Math.min(...fatal.map(({ length }) => length))
         const isKnown = isComplete && fewest > 0
         const standing = standings.get(String(at))
-        expect({ ...standing, weakest: new Set(standing?.weakest.map(String)) }).toEqual({
+        const sites = { whole: standing?.sites.whole.toSorted(), vital: standing?.sites.vital.toSorted() }
+        expect({ ...standing, sites, weakest: new Set(standing?.weakest.map(String)) }).toEqual({
           mayLose: isKnown ? fewest - 1 : -1,
           restorers: HOLDERS.filter((one) => isKnown && survives(HOLDERS.filter((other) => other !== one))),
           weakest: new Set(fatal.filter(({ length }) => isKnown && length === fewest).map(String)),
+          sites: {
+            whole: SITES.filter((site) => isKnown && survives(HOLDERS.filter((id) => siteOf(id) !== site))),
+            vital: SITES.filter((site) => isKnown && !survives(HOLDERS.filter((id) => siteOf(id) === site))),
+          },
           isBroken: fewest === 0,
         })
       }

@@ -44,6 +44,19 @@ test('the page backs up, shows a holder go away and come back, and takes back it
   expect(await page.getByText('2 of 2').filter({ visible: true }).count()).toBe(0)
 })
 
+test('the page says whether a fire would be survived, and a site stays text', async () => {
+  const daemons = new Daemons()
+  const [desk, nas] = await daemons.circle(['desk', 'nas'], { replicas: 1, site: 'home' })
+  await desk.set({ paths: [daemons.files('documents', { note: 100 })] })
+  await desk.call('backup')
+  const page = await pageOf(desk)
+  await sees(page.getByText(/A fire at home would destroy the backup.*No neighbour stands at another site/))
+  await nas.set({ site: MARKUP })
+  await sees(page.getByText(`A fire at home would be survived: there is a whole copy at ${MARKUP}.`))
+  await sees(page.getByRole('region', { name: 'Everyone' }).getByText(`at ${MARKUP}`))
+  expect(await page.locator('main img').count()).toBe(0)
+})
+
 test('snapshots are browsed, downloaded and restored, and names stay text', async () => {
   const daemons = new Daemons()
   const [desk] = await daemons.circle(['desk', 'nas'], { replicas: 1 })

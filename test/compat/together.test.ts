@@ -63,3 +63,19 @@ test('four owners of both versions place together, whichever starts the run', as
     await circle.expectRestores(owner, saved[at])
   }
 })
+
+test('release 1 holds beside members that name their sites, and hands a site back in a recovery', async () => {
+  const circle = new MixedCircle()
+  const [desk, nas, pi] = await circle.found({ desk: 'new', nas: 'old', pi: 'new' })
+  await ask(desk, 'config', 'set', 'site', 'home')
+  await ask(pi, 'config', 'set', 'site', 'office')
+  const saved = await circle.backUp(desk, { film: 100_000 })
+  await circle.backUp(nas, { note: 100 })
+  expect((await ask(desk, 'status')).backup).toMatchObject({ sites: 2, siteSafety: { survivesFire: true } })
+  await circle.destroy(desk)
+  await circle.stop(pi)
+  const heir = await circle.recover(desk, 'new', nas)
+  await circle.expectRestores(heir, saved)
+  const { site, neighbours } = await ask(heir, 'status')
+  expect([site, ...neighbours.map((each) => each.site)]).toEqual(['home', undefined, 'office'])
+})

@@ -27,6 +27,20 @@ test('metrics give the last success, copies, fill, rounds, bytes moved and fault
   )
 })
 
+test('metrics say which sites may be lost, and a site stays one label', async () => {
+  const { backup } = sampleStatus()
+  expect(await scrape(sampleStatus())).not.toContain('survives')
+  const sites = [{ site: 'a"} 1\\', hasWholeCopy: true, survivesLoss: false }]
+  const siteSafety = { survivesFire: true, message: '', sites }
+  expect((await scrape(sampleStatus({ backup: { ...backup, siteSafety } }))).split('\n')).toEqual(
+    expect.arrayContaining([
+      'kith_backup_sites 1',
+      'kith_backup_survives_fire 1',
+      'kith_backup_survives_site_loss{site="a\\"} 1\\\\"} 0',
+    ]),
+  )
+})
+
 test('promtool accepts them, with an awkward name and with nothing backed up', async ({ skip }) => {
   skip(spawnSync('promtool', ['--version']).error !== undefined, 'promtool is not installed')
   const { backup, store } = sampleStatus()

@@ -3,8 +3,9 @@ import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { Bits } from '../../src/base/bits.js'
 import { Inventories } from '../../src/node/custody/inventories.js'
-import { partOf, willingOf } from '../../src/node/custody/share-out.js'
+import { partOf, shouldYield, willingOf } from '../../src/node/custody/share-out.js'
 import { copiesOf } from '../../src/node/custody/ward.js'
+import { isSpread, survivesFire } from '../../src/node/custody/ward-sites.js'
 import { daysUntilFull } from '../../src/node/holder/growth.js'
 import { blobOf } from '../support/holders.js'
 
@@ -131,6 +132,44 @@ test('members that repair a split backup at once reach r copies where there is r
     ),
     { seed: 1, numRuns: 300 },
   )
+})
+
+/** The owner stands at home, and so do the members but x, y and z. */
+function withSites(ward, isOwnerLost = false) {
+  const siteOf = (id: string) => ('xyz'.includes(id) ? 'office' : 'home')
+  return { ...ward, sites: { ownSite: 'home', siteOf, isOwnerLost } }
+}
+
+test.each([false, true])('a lost copy is made again at the site that lacks one (split: %s)', (split) => {
+  const spares = [member('b', [], { freeBytes: 900 }), member('y', [], { freeBytes: 200 })]
+  const without = (lost: string, others = spares, replicas = 2) => {
+    const holders = ['a', 'x'].map((id) => member(id, ALL, id === lost ? { presence: 'lost' } : {}))
+    return withSites(wardOf([...holders, ...others], { split, replicas, planned: ['a', 'x'] }))
+  }
+  expect(partsOf(without('x'))).toEqual({ y: ALL })
+  expect(partsOf(without('a'))).toEqual({ b: ALL })
+  expect(partsOf(withSites(without('x', spares, 1), true)), 'with one copy asked for').toEqual({ y: ALL })
+  expect(partsOf(without(''))).toEqual({})
+  expect(['b', 'y'].map((id) => shouldYield(without('x'), id))).toEqual([true, false])
+  expect([isSpread(without('x')), survivesFire(without('x'))]).toEqual([false, false])
+  expect([isSpread(without('')), survivesFire(without('a'))]).toEqual([true, true])
+  for (const unable of [{ presence: 'away' }, { freeBytes: 0 }])
+    expect(partsOf(without('x', [spares[0], member('y', [], unable)]))).toEqual({ b: ALL })
+})
+
+test.each([false, true])('r copies on one site get one more elsewhere, and only one (split: %s)', (split) => {
+  const crowded = (planned: string[], isOwnerLost: boolean, changes = {}) => {
+    const others = ['y', 'z'].map((id) => member(id, [], changes))
+    const members = [member('a', ALL), member('b', ALL), member('c', []), ...others]
+    return withSites(wardOf(members, { split, planned }), isOwnerLost)
+  }
+  for (const ward of [crowded(['a', 'x'], false), crowded(['a', 'b'], true)]) {
+    const { y = [], z = [], ...atHome } = partsOf(ward)
+    expect([[...y, ...z].sort((a, b) => a - b), atHome]).toEqual([ALL, {}])
+  }
+  expect(willingOf(crowded(['a', 'b'], false)), 'the owner planned it so, and only sleeps').toEqual([])
+  expect(willingOf(crowded(['a', 'x'], true, { freeBytes: 50 })), 'no room for all of it').toEqual([])
+  expect(willingOf(crowded(['a', 'x'], true, { isOfRelease1: true }))).toEqual([])
 })
 
 test('a store is said to fill within two weeks by its steady growth, and not by one large arrival', () => {

@@ -56,9 +56,10 @@ const bound = (store: Store) => ({
   revive: store.revive.bind(store),
 })
 
-/** A neighbour with a real store. Tests set `state` and `offerBytes`, and may replace methods of `holder`. */
+/** A neighbour with a real store. Tests set `state`, `site` and `offerBytes`, and may replace methods of `holder`. */
 export class TestHolder implements Neighbour {
   state: Neighbour['state'] = 'online'
+  site = ''
   offerBytes = 2 ** 40
   store!: Store
   /** Without one it is a holder of release 1. */
@@ -145,8 +146,14 @@ export async function openHolders(
     plan = { replicas, spread, shares: new Map(named.filter(([, share]) => share > 0)) }
   }
   place(holders.map((_, i) => (i < replicas ? 1 : 0)))
-  const neighbourhood: Neighbourhood = { neighbours: () => holders, plan: () => plan }
-  return { folder, clock, holders, neighbourhood, place }
+  let ownSite = ''
+  /** The owner's site, and one for each holder in turn. */
+  const stand = (own: string, ...sites: string[]) => {
+    ownSite = own
+    for (const [i, site] of sites.entries()) holders[i].site = site
+  }
+  const neighbourhood: Neighbourhood = { neighbours: () => holders, plan: () => ({ ...plan, ownSite }) }
+  return { folder, clock, holders, neighbourhood, place, stand }
 }
 
 /** An owner's `Replicas` over real stores, with no vault above it. */

@@ -42,6 +42,7 @@ export function sampleStatus(changes: Partial<Status> = {}): Status {
       paths: ['/data'],
       replicas: 2,
       copies: 2,
+      sites: 1,
       spread: 'whole',
       size: 3e9,
       holders: ['nas', 'laptop'].map((name) => ({ name, bytes: 3e9 })),

@@ -11,6 +11,7 @@ export function neighbour(
   return {
     id: name,
     name,
+    site: '',
     presence: 'online',
     awayMs: 0,
     isPlanned: true,
@@ -32,6 +33,7 @@ export function stateWith(
     nowMs,
     self: SELF,
     name: 'desk',
+    site: '',
     config: {
       replicas: 2,
       spread: 'whole',
@@ -49,6 +51,7 @@ export function stateWith(
     health: {
       copies: 2,
       scarcestOn: [['nas', 'pi']],
+      sites: { whole: [''], vital: [''] },
       sizeBytes: 10 * MB,
       held,
       useful: health?.held ?? held,

@@ -1,11 +1,12 @@
 import { hasPath, type StoredSnapshot } from '../format/snapshot.js'
-import { copiesOf, type Standing } from '../safety/model.js'
+import { copiesOf, type Standing, sitesOfAll } from '../safety/model.js'
 import type { KeepRules } from '../vault.js'
 import { retain } from './keep-rules.js'
 
 /**
  * The snapshots that retention lets go, of those given oldest first. Whatever the rules say, it keeps the pinned
  * ones, the newest good snapshot of each path, and the newest that each holder, or each number of copies, can give back.
+ * So too the newest that survives the loss of each site.
  */
 export function expired(
   snapshots: readonly StoredSnapshot[],
@@ -26,11 +27,13 @@ export function expired(
     for (const snapshot of newestOfEachPath(series)) staying.add(snapshot)
   }
   const served = new Set<string | number>()
+  const { vital } = sitesOfAll(standings)
   for (const snapshot of restorable.toReversed()) {
-    const { restorers, mayLose } = standings.get(snapshot.id) as Standing
+    const { restorers, mayLose, sites } = standings.get(snapshot.id) as Standing
     const levels = Array.from({ length: mayLose + 1 }, (_, level) => level)
+    const survived = vital.filter((site) => !sites.vital.includes(site)).map((site) => `without ${site}`)
     const { size } = served
-    for (const each of [...restorers, ...levels]) served.add(each)
+    for (const each of [...restorers, ...levels, ...survived]) served.add(each)
     if (served.size > size) staying.add(snapshot)
   }
   return snapshots.filter((snapshot) => !staying.has(snapshot))

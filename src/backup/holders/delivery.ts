@@ -5,6 +5,7 @@ import type { Neighbour, OnArrived } from '../holder.js'
 import type { Laggards } from './laggards.js'
 import type { Patience } from './patience.js'
 import type { HolderRequests } from './requests.js'
+import { chooseHolders } from './site-rule.js'
 import type { Balance, Layout } from './targets.js'
 
 const LOOK_FOR_LAGGARDS_MS = 1000
@@ -48,11 +49,21 @@ export class Delivery {
     const [fit, unfit] = [online.filter(isFit), online.filter((holder) => !isFit(holder))]
     // Holders that are unfit now are tried only when no other takes the blob.
     const leftBehind: Neighbour[] = []
+    const chosen = new Set<string>()
+    /** The last copy of a split pack goes to another site, if the others are all on one. */
+    const takeNext = (queue: Neighbour[]): Neighbour | undefined => {
+      if (!split || !layout.siteRule || chosen.size + 1 < layout.replicas) return queue.shift()
+      const ids = queue.map(({ id }) => id)
+      const [next] = chooseHolders(layout.siteRule, ids, 1, [...chosen])
+      return queue.splice(ids.indexOf(next), 1)[0]
+    }
     for (const queue of [fit, unfit, leftBehind]) {
       const sendOne = async (): Promise<void> => {
-        for (let to = queue.shift(); to; to = queue.shift()) {
+        for (let to = takeNext(queue); to; to = takeNext(queue)) {
+          chosen.add(to.id)
           split?.give(to.id, sizeBytes)
           if (await this.#put(to, queue === leftBehind ? undefined : queue)) return
+          chosen.delete(to.id)
           split?.give(to.id, -sizeBytes)
           if (queue !== leftBehind && !requests.failure(to.id)) leftBehind.push(to)
         }

@@ -2,6 +2,7 @@ import { Bits } from '../../base/bits.js'
 import { KithError } from '../../base/errors.js'
 import type { VaultContext } from '../context.js'
 import type { PackTable } from '../format/pack.js'
+import { layoutOf } from '../holders/targets.js'
 import type { Walk } from '../safety/walk.js'
 
 /** Rewriting a pack costs traffic, and space until the old one expires, so this much waste is left alone. */
@@ -53,13 +54,17 @@ export async function planPrune(
   const holders = ({ id }: PackUse): readonly string[] => safety.whereabouts({ kind: 'pack', id })
   const planned = (pack: PackUse): number => holders(pack).filter((id) => shares.has(id)).length
   const online = new Set(requests.online().map(({ id }) => id))
-  const checkable = (pack: PackUse): number =>
-    holders(pack).filter((id) => shares.has(id) && online.has(id)).length
+  const { siteRule } = layoutOf(requests.neighbourhood)
+  function sufficesFor(pack: PackUse, other: PackUse): boolean {
+    const checkable = holders(pack).filter((id) => shares.has(id) && online.has(id))
+    const addsSite = siteRule?.isKeptBy([...checkable, ...holders(other)]) && !siteRule.isKeptBy(checkable)
+    return checkable.length >= wanted && !addsSite
+  }
   // Holders that took turns have a chunk in different packs, and each must keep its own. One that is away may have
   // lost its copy, so no other holder gives up its own for it.
   const standsInFor = (pack: PackUse, other: PackUse): boolean =>
     replicas.isInReach({ kind: 'pack', id: pack.id }) &&
-    (checkable(pack) >= wanted || holders(other).every((id) => holders(pack).includes(id)))
+    (sufficesFor(pack, other) || holders(other).every((id) => holders(pack).includes(id)))
   const sharing = [...new Set(needs.groups.filter((packs) => packs.length > 1).flat())]
     .flatMap((id) => uses.get(id) ?? [])
     .sort(

@@ -8,10 +8,11 @@ import type { Neighbour } from '../holder.js'
 import { kept, presentHolders } from '../holders/holders.js'
 import { type Entry, isGenuine } from '../holders/ledger.js'
 import { LONG_WAIT_MS, SHORT_WAIT_MS } from '../holders/survey.js'
+import { layoutOf } from '../holders/targets.js'
 import { releaseDiscarded } from '../repair/release.js'
 import { findSpoiltBlocks } from '../repair/spoilt.js'
 import { absorb } from '../safety/absorb.js'
-import { copiesOf } from '../safety/model.js'
+import { copiesOf, newlyVital } from '../safety/model.js'
 import type { Walk } from '../safety/walk.js'
 import type { PruneResult } from '../vault.js'
 import { planPrune } from './plan.js'
@@ -104,7 +105,7 @@ function packsOfUnread({ safety, requests }: VaultContext, { needs }: Walk): Set
   return new Set(safety.needs.groupsOf(unread).flat())
 }
 
-/** Refuses unless each snapshot, without the doomed blobs, keeps the copies that it has now, or at least r. */
+/** Refuses unless each snapshot, without the doomed blobs, keeps the copies that it has now, or at least r, and its sites. */
 function insistOnNoLoss({ safety, requests }: VaultContext, doomed: ReadonlySet<Entry>): void {
   const enough = requests.neighbourhood.plan().replicas
   const after = safety.supposing((blob) => {
@@ -119,6 +120,9 @@ function insistOnNoLoss({ safety, requests }: VaultContext, doomed: ReadonlySet<
         `snapshot ${id.slice(0, 8)} would have had fewer copies. Run \`kith check\`, and try again`,
       )
   }
+  const { siteRule } = layoutOf(requests.neighbourhood)
+  if (siteRule && newlyVital(standings, after).some(siteRule.guards))
+    throw refusal('part of a snapshot would have been left on one site. Run `kith check`, and try again')
 }
 
 /** Returns the holders that were listed, which must include every online one that has part of the backup. */

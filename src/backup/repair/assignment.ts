@@ -1,6 +1,8 @@
 import type { VaultContext } from '../context.js'
+import type { Neighbourhood } from '../holder.js'
 import type { Entry } from '../holders/ledger.js'
-import { assign, type Layout, layoutOf } from '../holders/targets.js'
+import type { SiteRule } from '../holders/site-rule.js'
+import { assign, layoutOf } from '../holders/targets.js'
 import type { Group } from '../safety/needs.js'
 
 /** Worked out once for both copying and releasing. Worked out twice, the second could undo the first's moves. */
@@ -9,7 +11,8 @@ export interface Assignment {
   readonly due: ReadonlyMap<Entry, readonly string[]>
   /** Every planned holder should be able to restore alone. */
   readonly isWhole: boolean
-  /** False once the plan has changed, or one of its holders is lost. */
+  readonly siteRule: SiteRule | undefined
+  /** False once the plan or a site has changed, or one of its holders is lost. */
   stillHolds(): boolean
 }
 
@@ -24,8 +27,9 @@ export function assignmentOf(context: VaultContext, failed: { has(holderId: stri
   const due = assign(packs, layout, (id) => online.has(id) && !failed.has(id))
   if (!layout.parts) allowForStandIns(context, due, everyHolder)
   for (const entry of blobs) if (entry.kind !== 'pack') due.set(entry, everyHolder)
-  const stillHolds = (): boolean => keyOf(layoutOf(requests.neighbourhood)) === keyOf(layout)
-  return { due, isWhole: !layout.parts, stillHolds }
+  const key = keyOf(requests.neighbourhood)
+  const stillHolds = (): boolean => keyOf(requests.neighbourhood) === key
+  return { due, isWhole: !layout.parts, siteRule: layout.siteRule, stillHolds }
 }
 
 /**
@@ -87,6 +91,8 @@ function allowForStandIns(
   }
 }
 
-function keyOf({ replicas, planned, parts }: Layout): string {
-  return [replicas, ...planned.map(({ id }) => `${id} ${parts?.get(id)}`)].join()
+function keyOf(neighbourhood: Neighbourhood): string {
+  const { replicas, planned, parts } = layoutOf(neighbourhood)
+  const holders = planned.map(({ id, site }) => [id, site, parts?.get(id)])
+  return JSON.stringify([replicas, neighbourhood.plan().ownSite, holders])
 }

@@ -6,6 +6,7 @@ import { checkHash } from '../format/blob-hash.js'
 import type { Neighbour } from '../holder.js'
 import type { Holders } from '../holders/holders.js'
 import type { Entry } from '../holders/ledger.js'
+import { chooseHolders } from '../holders/site-rule.js'
 import { LONG_WAIT_MS } from '../holders/survey.js'
 import type { Assignment } from './assignment.js'
 import { type Release, withoutLastPacks, withoutLastSnapshots } from './last-resort.js'
@@ -32,7 +33,8 @@ export function releaseDiscarded(
 
 /**
  * Releases the copies that are discarded or beyond the plan. Neither the ledger nor a listing is taken on trust:
- * a surplus copy goes only when r planned holders have each just served the whole blob, and still list it.
+ * a surplus copy goes only when r planned holders have each just served the whole blob, and still list it. One
+ * that keeps the blob from being lost with a site stays until they do that too.
  */
 export async function releaseNeedless(
   context: VaultContext,
@@ -101,6 +103,7 @@ function surplusOf(
   isProven: (entry: Entry, keeper: Neighbour) => boolean,
 ): Surplus[] {
   const wanted = Math.max(1, context.requests.neighbourhood.plan().replicas)
+  const { siteRule } = assignment
   const surplus: Surplus[] = []
   // A holder that must keep any pack keeps the indexes and snapshots too, or the pack would be of no use.
   const staying = new Set<string>()
@@ -109,10 +112,18 @@ function surplusOf(
     for (const from of holders) {
       if (!isUnreleased(entry, from) || due.includes(from.id)) continue
       if (entry.kind !== 'pack' && staying.has(from.id)) continue
-      const keepers = holders
+      const able = holders
         .filter(({ id }) => due.includes(id) && entry.on[id] === 'live')
         .filter((keeper) => !isThere({ entry, from }) || isProven(entry, keeper))
-      if (keepers.length >= wanted) surplus.push({ entry, from, keepers: keepers.slice(0, wanted) })
+      const ids = chooseHolders(
+        siteRule,
+        able.map(({ id }) => id),
+        wanted,
+      )
+      const isVital =
+        entry.on[from.id] === 'live' && siteRule?.isKeptBy([...ids, from.id]) && !siteRule.isKeptBy(ids)
+      if (ids.length >= wanted && !isVital)
+        surplus.push({ entry, from, keepers: able.filter(({ id }) => ids.includes(id)) })
       else if (isThere({ entry, from })) staying.add(from.id)
     }
   }

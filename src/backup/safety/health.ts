@@ -3,7 +3,7 @@ import { absentFrom, summarize } from '../format/snapshot.js'
 import { type Holders, kept } from '../holders/holders.js'
 import type { Repository } from '../repository/repository.js'
 import type { Health, Unrestorable } from '../vault.js'
-import { assess, copiesOf, fewestCopies, holdersOfGroup } from './model.js'
+import { assess, copiesOf, fewestCopies, holdersOfGroup, sitesOfAll } from './model.js'
 import type { Safety } from './safety.js'
 
 type Parts = Holders & { readonly repository: Repository; readonly safety: Safety }
@@ -53,6 +53,7 @@ export function healthOf(parts: Parts): Health {
   return {
     copies,
     scarcestOn: [...new Map(weakest.map((holders) => [holders.join(), holders])).values()],
+    sites: sitesOfAll(standings),
     sizeBytes: blobs.reduce(
       (sum, blob) => sum + (safety.whereabouts(blob).length > 0 ? blob.sizeBytes : 0),
       0,

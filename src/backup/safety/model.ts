@@ -1,5 +1,6 @@
 import { Bits } from '../../base/bits.js'
 import type { BlobRef } from '../../storage/blob.js'
+import type { SiteOf } from '../holders/site-rule.js'
 import type { Group, Needs } from './needs.js'
 
 /** The holders whose copies of a blob count. */
@@ -12,6 +13,8 @@ export interface Standing {
   readonly restorers: readonly string[]
   /** The smallest sets of holders whose loss would lose it. */
   readonly weakest: readonly (readonly string[])[]
+  /** The sites whose holders can restore it between them, and those whose loss would lose it. */
+  readonly sites: { readonly whole: readonly string[]; readonly vital: readonly string[] }
   /** Part of it is on no holder. A snapshot that is not restorable and not broken has yet to be read. */
   readonly isBroken: boolean
 }
@@ -24,6 +27,7 @@ export function assess(
   needs: Pick<Needs, 'groups' | 'of'>,
   snapshotIds: readonly string[],
   whereabouts: Whereabouts,
+  siteOf: SiteOf = () => '',
 ): Map<string, Standing> {
   // Groups are many, and the different sets of holders that they have are few.
   const bySet = new Map<string, { holders: readonly string[]; groups: Bits }>()
@@ -34,6 +38,15 @@ export function assess(
     bySet.get(key)?.groups.add(number)
   }
 
+  const sitesOf = (holders: readonly string[]): string[] => [...new Set(holders.map(siteOf))]
+  // The different sets of sites are fewer still.
+  const bySites = new Map<string, { sites: readonly string[]; groups: Bits }>()
+  for (const { holders, groups } of bySet.values()) {
+    const sites = sitesOf(holders).sort()
+    const key = JSON.stringify(sites)
+    bySites.set(key, { sites, groups: Bits.union([groups, bySites.get(key)?.groups ?? groups]) })
+  }
+
   function standingOf(id: string): Standing {
     const own = needs.of(id)
     const sets = [...bySet.values()].flatMap(({ holders, groups }) =>
@@ -42,11 +55,25 @@ export function assess(
     sets.push(whereabouts({ kind: 'snapshot', id }).toSorted())
     const fewest = Math.min(...sets.map((holders) => holders.length))
     if (fewest === 0 || !own?.isComplete)
-      return { mayLose: -1, restorers: [], weakest: [], isBroken: fewest === 0 }
+      return {
+        mayLose: -1,
+        restorers: [],
+        weakest: [],
+        sites: { whole: [], vital: [] },
+        isBroken: fewest === 0,
+      }
+    const siteSets = [...bySites.values()].flatMap(({ sites, groups }) =>
+      own.groups.meets(groups) ? [sites] : [],
+    )
+    siteSets.push(sitesOf(sets[sets.length - 1]))
     return {
       mayLose: fewest - 1,
       restorers: sets[0].filter((holder) => sets.every((holders) => holders.includes(holder))),
       weakest: sets.filter((holders) => holders.length === fewest),
+      sites: {
+        whole: siteSets[0].filter((site) => siteSets.every((sites) => sites.includes(site))),
+        vital: [...new Set(siteSets.filter(({ length }) => length === 1).flat())],
+      },
       isBroken: false,
     }
   }
@@ -63,6 +90,26 @@ export function copiesOf(standings: ReadonlyMap<string, Standing>, snapshotId: s
 export function fewestCopies(standings: ReadonlyMap<string, Standing>): number {
   if (standings.size === 0) return 0
   return [...standings.values()].reduce((fewest, { mayLose }) => Math.min(fewest, mayLose + 1), Infinity)
+}
+
+/** The sites that can each restore every snapshot, and those whose loss would lose one that can be restored now. */
+export function sitesOfAll(standings: ReadonlyMap<string, Standing>): Standing['sites'] {
+  const all = [...standings.values()].map(({ sites }) => sites)
+  return {
+    whole: (all[0]?.whole ?? []).filter((site) => all.every(({ whole }) => whole.includes(site))).sort(),
+    vital: [...new Set(all.flatMap(({ vital }) => vital))].sort(),
+  }
+}
+
+/** The sites whose loss some snapshot survives `before`, and not `after`. */
+export function newlyVital(
+  before: ReadonlyMap<string, Standing>,
+  after: ReadonlyMap<string, Standing>,
+): string[] {
+  const sites = [...after].flatMap(([id, { sites }]) =>
+    sites.vital.filter((site) => !before.get(id)?.sites.vital.includes(site)),
+  )
+  return [...new Set(sites)]
 }
 
 export function holdersOfGroup(group: Group, whereabouts: Whereabouts): string[] {

@@ -1,8 +1,18 @@
 import type { StoredSnapshot } from '../format/snapshot.js'
 import { type Holders, kept } from '../holders/holders.js'
 import type { Entry } from '../holders/ledger.js'
+import { sitesOf } from '../holders/site-rule.js'
 import type { Repository } from '../repository/repository.js'
-import { assess, coverOf, fewestCopies, type Standing, type Whereabouts } from './model.js'
+import type { Absence } from '../vault.js'
+import {
+  assess,
+  coverOf,
+  fewestCopies,
+  newlyVital,
+  type Standing,
+  sitesOfAll,
+  type Whereabouts,
+} from './model.js'
 import { type Group, Needs } from './needs.js'
 import { rescue } from './released.js'
 import { type Walk, walkSnapshots } from './walk.js'
@@ -73,7 +83,7 @@ export class Safety {
     const usefulPacks = new Set([...groups.flat(), ...needed.map(({ id }) => id)])
     this.#view = {
       key,
-      standings: assess(this.needs, ids, this.whereabouts),
+      standings: this.supposing(this.whereabouts),
       blobs: [...needed, ...records],
       spares: knowsAll ? [...usefulPacks].flatMap((id) => (cover.has(id) ? [] : this.#ownPack(id))) : [],
       usefulPacks,
@@ -88,7 +98,7 @@ export class Safety {
 
   /** The model's answers if the holders in `whereabouts` were all that there is. */
   supposing(whereabouts: Whereabouts): Map<string, Standing> {
-    return assess(this.needs, this.keptIds(), whereabouts)
+    return assess(this.needs, this.keptIds(), whereabouts, sitesOf(this.#parts.requests.neighbourhood))
   }
 
   /** The model's answers with only the holders that are online. */
@@ -96,8 +106,15 @@ export class Safety {
     return this.supposing(this.among(this.#parts.requests.online().map(({ id }) => id)))
   }
 
-  copiesWithout(holderId: string): number {
-    return fewestCopies(this.supposing((blob) => this.whereabouts(blob).filter((id) => id !== holderId)))
+  without(holderId: string): Absence {
+    const standings = this.supposing((blob) => this.whereabouts(blob).filter((id) => id !== holderId))
+    const { ownSite = '' } = this.#parts.requests.neighbourhood.plan()
+    const copies = fewestCopies(standings)
+    return {
+      copies,
+      survivesFire: copies > 0 && !sitesOfAll(standings).vital.includes(ownSite),
+      exposesSite: newlyVital(this.view().standings, standings).length > 0,
+    }
   }
 
   /** Of a backup that is damaged or unread no snapshot may be restorable, and what is left of it is still worth keeping. */
@@ -207,7 +224,7 @@ export class Safety {
 
   #states(): string {
     const neighbours = this.#parts.requests.neighbourhood.neighbours()
-    return neighbours.map(({ id, state }) => id + state).join()
+    return neighbours.map(({ id, state, site = '' }) => id + state + site).join()
   }
 
   #circumstances(): string {

@@ -31,11 +31,14 @@ export async function catchUp(
     ledger.get({ kind: 'snapshot', id: snapshotId })?.on[id] !== 'live' ||
     packsLacking(context, id, safety.needs.groupsOf([snapshotId])).length > 0
   for (let awaited: Neighbour[] = []; ; ) {
-    const { planned, replicas } = layoutOf(requests.neighbourhood)
+    const { planned, replicas, siteRule } = layoutOf(requests.neighbourhood)
     const takers = planned
       .filter(isOnline)
       .filter(({ id }) => !requests.failure(id) || awaited.some((holder) => holder.id === id))
-    if (copiesOf(snapshotId) < Math.min(replicas, takers.length)) {
+    const lacksSite =
+      siteRule?.isKeptBy(takers.map(({ id }) => id)) &&
+      safety.view().standings.get(snapshotId)?.sites.vital.some(siteRule.guards)
+    if (lacksSite || copiesOf(snapshotId) < Math.min(replicas, takers.length)) {
       const sentBefore = new Map(requests.sentBytes)
       // The daemon's own repair may get the turn first, and is then the one that makes these copies.
       await copier.watching(work, () =>

@@ -288,7 +288,7 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
     health,
     copiesOf: copiesNow,
     backlog: backlogReader(context, copier, publisher),
-    copiesWithout: (holderId) => safety.copiesWithout(holderId),
+    without: (holderId) => safety.without(holderId),
     canStandIn: (otherIds, holderId) => safety.canStandIn(otherIds, holderId),
     async close() {
       await Promise.all([calls.stop(), restores.stop(), survey.close()])

@@ -1,7 +1,7 @@
 import { formatSize } from '../../base/units.js'
 import { callDaemon } from '../../control/client.js'
 import type { CommandSpec } from '../command.js'
-import { shortLines } from '../reports.js'
+import { departureLines } from '../reports.js'
 
 export const command: CommandSpec<{ now?: boolean }> = {
   summary: 'hand over what this machine holds, leave the circle, and free its store',
@@ -12,6 +12,6 @@ export const command: CommandSpec<{ now?: boolean }> = {
   async run({ home, work }, { now }) {
     const result = await callDaemon(home, 'leave', { now }, work())
     const done = `Left the circle, and freed ${formatSize(result.freedBytes)}. \`kith service uninstall\` stops kith for good.`
-    return { json: result, lines: [done, ...shortLines(result.short)] }
+    return { json: result, lines: [done, ...departureLines(result)] }
   },
 }

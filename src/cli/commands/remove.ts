@@ -1,6 +1,6 @@
 import { callDaemon } from '../../control/client.js'
 import type { CommandSpec } from '../command.js'
-import { shortLines } from '../reports.js'
+import { departureLines } from '../reports.js'
 
 export const command: CommandSpec<{ now?: boolean }> = {
   summary: 'take a machine out of the circle',
@@ -11,6 +11,6 @@ export const command: CommandSpec<{ now?: boolean }> = {
   async run({ home, work }, { now }, [name]) {
     const result = await callDaemon(home, 'remove', { name, now }, work())
     const done = `Removed ${result.removed} from the circle. No backup was deleted.`
-    return { json: result, lines: [done, ...shortLines(result.short)] }
+    return { json: result, lines: [done, ...departureLines(result)] }
   },
 }

@@ -33,13 +33,14 @@ function verdict({ safe, problems, notices, backup }: Status): Line[] {
   ]
 }
 
-function facts({ name, backup, store, activity }: Status): string[] {
+function facts({ name, site, backup, store, activity }: Status): string[] {
   const { latest, next } = backup
   const released = store.released > 0 ? ` (${formatSize(store.released)} of it waits to be deleted)` : ''
   const rows: [string, (string | undefined)[]][] = [
-    ['Machine', [name]],
+    ['Machine', [site ? `${name}, at ${site}` : name]],
     ['Backs up', backup.paths.length > 0 ? [...backup.paths] : ['nothing yet']],
     ['Copies', [`${backup.copies} of ${backup.replicas}, ${formatSize(backup.size)} each`]],
+    ['Sites', [backup.siteSafety?.message]],
     ['Snapshots', [latest && `${backup.snapshots}, the latest at ${localTime(latest.time)}`]],
     ['Test restore', [backup.tested && `passed at ${localTime(backup.tested)}`]],
     ['Next backup', [next && localTime(next)]],
@@ -60,8 +61,10 @@ function neighbours({ neighbours, members = [], backup, store }: Status): Line[]
     const bytes = shares.find((entry) => entry.name === name)?.bytes
     return bytes ? formatSize(bytes) : '-'
   }
+  const hasSites = neighbours.some(({ site }) => site)
   const rows = neighbours.map((machine) => [
     machine.name,
+    ...(hasSites ? [machine.site ?? '-'] : []),
     stateOf(machine),
     ...backupOf(members.find(({ name }) => name === machine.name)),
     share(backup.holders, machine.name),
@@ -72,6 +75,7 @@ function neighbours({ neighbours, members = [], backup, store }: Status): Line[]
   ])
   const columns = [
     'Neighbour',
+    ...(hasSites ? ['Site'] : []),
     'State',
     'Its backup',
     'Last',

@@ -59,7 +59,12 @@ export class Custody {
     // In a large circle, a holder need not be a neighbour of this member.
     for (const [id] of head.holders) if (!ids.has(id) && circle.others().includes(id)) ids.add(id)
     ids.delete(owner)
-    return { head, custodians: [...ids].map((id) => this.#custodian(owner, id)) }
+    const custodians = [...ids].map((id) => this.#custodian(owner, id))
+    const siteOf = (id: string): string => circle.siteOf(id)
+    const ownSite = siteOf(owner)
+    if (custodians.every(({ id }) => siteOf(id) === ownSite)) return { head, custodians }
+    const isOwnerLost = this.#parts.attendance.presence(owner) === 'lost'
+    return { head, custodians, sites: { ownSite, siteOf, isOwnerLost } }
   }
 
   states(neighbours: string[]): WardState[] {
@@ -72,14 +77,17 @@ export class Custody {
   /** Counting the copies of a large backup takes a while, so an answer is kept until its grounds change. */
   #stateOf(owner: string, ward: Ward): WardState {
     const { peers, holder } = this.#parts
-    const { head, custodians } = ward
+    const { head, custodians, sites } = ward
     const { self } = peers.circle
     const me = custodians.find(({ id }) => id === self) as Custodian
     const circumstances = custodians.map(({ id, presence, isLeaving, freeBytes, heldBytes, inventory }) => {
       const { soundBytes, lackBytes, revision } = inventory ?? {}
       return [id, presence, isLeaving, roomStep(freeBytes), heldBytes, soundBytes, lackBytes, revision].join()
     })
-    const key = `${head.id} ${holder.damagedBlobs} ${circumstances}`
+    const places = sites
+      ? [sites.isOwnerLost, sites.ownSite, ...custodians.map(({ id }) => sites.siteOf(id))]
+      : []
+    const key = `${head.id} ${holder.damagedBlobs} ${[...circumstances, ...places]}`
     const last = this.#states.get(owner)
     if (last?.key === key) return last.state
     const willing = willingOf(ward)
@@ -112,6 +120,7 @@ export class Custody {
       id,
       presence,
       isLeaving: leaving.has(id),
+      isOfRelease1: report !== undefined && report.released === undefined,
       offeredBytes: report?.offered ?? 0,
       freeBytes: freeIn(report),
       heldBytes: report && !isUnseen ? heldFor(report, owner) : undefined,

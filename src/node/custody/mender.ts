@@ -8,11 +8,13 @@ import { BLOB_KINDS, type BlobInfo } from '../../storage/blob.js'
 import type { HolderSide } from '../holder/open-holder.js'
 import type { Environment } from '../setting.js'
 import type { Custody } from './custody.js'
-import { partOf } from './share-out.js'
+import { partOf, shouldYield } from './share-out.js'
 import { neededOf, sourcesOf, type Ward } from './ward.js'
 
 /** How long a member waits to hear who else is about to copy. */
 const CLAIM_MS = 2000
+/** It waits up to so many times as long for a member at a site that lacks a copy. */
+const MOST_CLAIM_WAITS = 8
 /** The work is shared out anew after each batch, and there are about this many at most. */
 const BATCHES = 200
 const LEAST_BATCH = 6
@@ -51,14 +53,18 @@ export class Mender {
 
   /** Returns the bytes copied. */
   mend(owner: string, work: Work): Promise<number> {
-    const { custody, clock } = this.#parts
+    const { self, custody, clock } = this.#parts
     return this.#turnsOf(owner).take(async () => {
       await custody.news.follow(owner, work.signal)
       const stock = await this.#stockOf(owner, work.signal)
       if (!stock) return 0
       try {
         this.#tell(stock, true)
-        await clock.sleep(CLAIM_MS, work.signal)
+        for (let waits = 0; waits < MOST_CLAIM_WAITS; waits++) {
+          await clock.sleep(CLAIM_MS, work.signal)
+          const ward = custody.wardOf(owner)
+          if (!ward || !shouldYield(ward, self)) break
+        }
         return await this.#copy(stock, work)
       } finally {
         this.#tell(stock, false)

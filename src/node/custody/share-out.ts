@@ -1,20 +1,27 @@
+import { chooseHolders } from '../../backup/holders/site-rule.js'
 import type { Bits } from '../../base/bits.js'
 import { hashText } from '../../protocol/random.js'
 import type { BlobInfo } from '../../storage/blob.js'
 import { type Custodian, counts, countsOf, heldBy, neededOf, silentOf, type Ward } from './ward.js'
+import { mends, type SiteDuty, siteDutyOf } from './ward-sites.js'
 
 /** The members that are online and should copy something now. Each says so, and `partOf` then shares the work out. */
 export function willingOf(ward: Ward): Custodian[] {
   const able = ward.custodians.filter(
     (each) => each.presence === 'online' && counts(each) && each.offeredBytes > 0,
   )
+  const duty = siteDutyOf(ward)
   const missing = missingOf(ward)
   const lacks = ({ inventory }: Custodian): boolean => missing.some((number) => !inventory?.has.has(number))
+  if (ward.head.split) {
+    const exposed = duty ? [...distinctHolders(duty, exposedOf(ward, duty))] : []
+    const isCalledFor = (each: Custodian): boolean => exposed.some((holders) => duty?.callsFor(each, holders))
+    return able.filter((each) => (lacks(each) || isCalledFor(each)) && (each.freeBytes > 0 || each.inventory))
+  }
   if (missing.length === 0) return []
-  if (ward.head.split) return able.filter((each) => lacks(each) && (each.freeBytes > 0 || each.inventory))
-  const { vacant, refills } = seatsOf(ward)
+  const { vacant, refills, seated } = seatsOf(ward)
   const isNewcomer = (each: Custodian): boolean =>
-    vacant > 0 && !isIncumbent(ward, each) && hasRoom(ward, each)
+    hasRoom(ward, each) && (vacant > 0 ? !isIncumbent(ward, each) : !!duty?.callsFor(each, seated))
   return able.filter((each) => (refills.includes(each) || isNewcomer(each)) && lacks(each))
 }
 
@@ -27,21 +34,53 @@ export function partOf(ward: Ward, blobs: readonly BlobInfo[], self: string, has
   const me = takers.find(({ id }) => id === self)
   if (!me) return []
   if (ward.head.split) return splitPartOf(ward, blobs, takers, { me, hasRoomFor })
-  const { vacant, refills } = seatsOf(ward)
-  // A new copy goes to whoever is least full with it.
+  const { vacant, refills, seated } = seatsOf(ward)
+  // A new copy goes to whoever has begun it, or else is least full with it.
   const fill = ({ offeredBytes, freeBytes, heldBytes = 0 }: Custodian): number =>
     1 - (freeBytes + heldBytes - ward.head.sizeBytes) / offeredBytes
   const newcomers = takers
     .filter((each) => !refills.includes(each))
-    .sort((a, b) => fill(a) - fill(b) || byId(a, b))
-  const hasSeat = refills.includes(me) || newcomers.indexOf(me) < vacant
+    .sort((a, b) => soundBytes(b) - soundBytes(a) || fill(a) - fill(b) || byId(a, b))
+    .map(({ id }) => id)
+  // With no seat vacant, a newcomer is willing only because the sites call for one more.
+  const chosen = chooseHolders(siteDutyOf(ward)?.rule, newcomers, Math.max(1, vacant), seated)
+  const hasSeat = refills.includes(me) || chosen.includes(self)
   return hasSeat ? missingOf(ward).filter((number) => !me.inventory?.has.has(number)) : []
+}
+
+/**
+ * Whether a member that has yet to say that it is taking would keep a site's loss survivable where this one would not.
+ * Members do not find a holder lost at the same moment.
+ */
+export function shouldYield(ward: Ward, self: string): boolean {
+  const duty = siteDutyOf(ward)
+  if (!duty) return false
+  const sets = ward.head.split ? [...distinctHolders(duty, missingOf(ward))] : [seatsOf(ward).seated]
+  const late = willingOf(ward).filter(({ inventory }) => !inventory?.isTaking)
+  return sets.some(
+    (holders) =>
+      !duty.rule.isKeptBy([...holders, self]) && late.some((each) => mends(duty.rule, each, holders)),
+  )
+}
+
+function inReachOf(ward: Ward): number[] {
+  const inReach = heldBy(ward.custodians.filter(({ presence }) => presence === 'online'))
+  return neededOf(ward).filter((number) => inReach.has(number))
+}
+
+/** The blobs that can be copied now, and that would be lost with one site. */
+function exposedOf(ward: Ward, { rule, holdersOf }: SiteDuty): number[] {
+  return inReachOf(ward).filter((number) => !rule.isKeptBy(holdersOf(number)))
+}
+
+/** Blobs are many, and the different sets of holders that they have are few. */
+function distinctHolders({ holdersOf }: SiteDuty, numbers: readonly number[]): Iterable<string[]> {
+  return new Map(numbers.map(holdersOf).map((holders) => [holders.join(), holders])).values()
 }
 
 /** The blobs that can be copied now. Of a split backup, only those that are short of copies. */
 function missingOf(ward: Ward): number[] {
-  const inReach = heldBy(ward.custodians.filter(({ presence }) => presence === 'online'))
-  const needed = neededOf(ward).filter((number) => inReach.has(number))
+  const needed = inReachOf(ward)
   if (!ward.head.split) return needed
   const [copies, enough] = [countsOf(ward), ward.head.replicas - silentOf(ward).length]
   return needed.filter((number) => copies[number] < enough)
@@ -49,9 +88,9 @@ function missingOf(ward: Ward): number[] {
 
 /**
  * Who has the r whole copies. `refills` are online holders that lack a part and may get it. `vacant` is what is left
- * for newcomers, when the holders that are away are expected to catch up.
+ * for newcomers, when the holders that are away are expected to catch up. `seated` are all who have a copy or will.
  */
-function seatsOf(ward: Ward): { vacant: number; refills: Custodian[] } {
+function seatsOf(ward: Ward): { vacant: number; refills: Custodian[]; seated: string[] } {
   const needed = neededOf(ward)
   const present = ward.custodians.filter(counts)
   const silent = silentOf(ward)
@@ -63,18 +102,24 @@ function seatsOf(ward: Ward): { vacant: number; refills: Custodian[] } {
   )
   const open =
     ward.head.replicas - complete.length - silent.filter(({ presence }) => presence === 'online').length
-  const soundBytes = ({ inventory }: Custodian): number => inventory?.soundBytes ?? 0
-  const refills = partial
+  const behind = partial
     .filter((each) => each.presence === 'online' && each.inventory && hasRoom(ward, each))
     .sort((a, b) => soundBytes(b) - soundBytes(a) || byId(a, b))
-    .slice(0, Math.max(0, open))
   const away = [...partial, ...silent].filter(({ presence }) => presence === 'away')
-  return { vacant: open - refills.length - away.length, refills }
+  const settled = [...new Set([...complete, ...silent, ...away])].map(({ id }) => id)
+  const chosen = chooseHolders(
+    siteDutyOf(ward)?.rule,
+    behind.map(({ id }) => id),
+    open,
+    settled,
+  )
+  const refills = behind.filter(({ id }) => chosen.includes(id))
+  return { vacant: open - refills.length - away.length, refills, seated: [...settled, ...chosen] }
 }
 
 /**
  * Each blob goes to the takers that a hash of its id ranks first, weighted by their offers, so that each gets its share
- * of the bytes. One that has no room left is passed over.
+ * of the bytes. One that has no room left is passed over, and so is one that would leave the blob on one site.
  */
 function splitPartOf(
   ward: Ward,
@@ -85,17 +130,25 @@ function splitPartOf(
   const [copies, enough] = [countsOf(ward), ward.head.replicas - silentOf(ward).length]
   const rooms = new Map(takers.map((each) => [each, each.freeBytes]))
   const part: number[] = []
-  for (const number of missingOf(ward)) {
+  const duty = siteDutyOf(ward)
+  for (const number of new Set([...missingOf(ward), ...(duty ? exposedOf(ward, duty) : [])])) {
     const { id, sizeBytes } = blobs[number]
     const rank = (each: Custodian): number =>
       -Math.log((hashText(id + each.id) + 1) / 2 ** 32) / each.offeredBytes
-    const able = takers.filter(
-      (each) => !each.inventory?.has.has(number) && (rooms.get(each) ?? 0) >= sizeBytes,
+    const [holders, lacking] = [duty?.holdersOf(number) ?? [], enough - copies[number]]
+    const able = takers
+      .filter((each) => !each.inventory?.has.has(number) && (rooms.get(each) ?? 0) >= sizeBytes)
+      .filter((each) => lacking > 0 || duty?.callsFor(each, holders))
+      .sort((a, b) => rank(a) - rank(b))
+    const ids = chooseHolders(
+      duty?.rule,
+      able.map((each) => each.id),
+      Math.max(1, lacking),
+      holders,
     )
-    const chosen = able.sort((a, b) => rank(a) - rank(b)).slice(0, enough - copies[number])
+    const chosen = able.filter((each) => ids.includes(each.id))
     for (const taker of chosen) rooms.set(taker, (rooms.get(taker) ?? 0) - sizeBytes)
-    const isLeftOver =
-      chosen.length < enough - copies[number] && hasRoomFor.has(number) && !me.inventory?.has.has(number)
+    const isLeftOver = chosen.length < lacking && hasRoomFor.has(number) && !me.inventory?.has.has(number)
     if (chosen.includes(me) || isLeftOver) part.push(number)
   }
   return part
@@ -109,6 +162,10 @@ function isIncumbent({ head }: Ward, { id, inventory }: Custodian): boolean {
 
 function hasRoom({ head }: Ward, { inventory, freeBytes, offeredBytes }: Custodian): boolean {
   return offeredBytes > 0 && freeBytes >= (inventory?.lackBytes ?? head.sizeBytes)
+}
+
+function soundBytes({ inventory }: Custodian): number {
+  return inventory?.soundBytes ?? 0
 }
 
 function byId(a: Custodian, b: Custodian): number {

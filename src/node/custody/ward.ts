@@ -1,3 +1,4 @@
+import type { SiteOf } from '../../backup/holders/site-rule.js'
 import type { Head } from '../../backup/manifest/format.js'
 import { Bits } from '../../base/bits.js'
 import type { Presence } from '../../protocol/policy/absence.js'
@@ -23,6 +24,8 @@ export interface Custodian {
   readonly presence: Presence
   /** It is about to leave the circle. Its copies can be read, and do not count. */
   readonly isLeaving: boolean
+  /** It copies nothing for an absent owner, whatever room it has. */
+  readonly isOfRelease1?: boolean
   readonly offeredBytes: number
   readonly freeBytes: number
   /** What its store last said that it has of this backup. Undefined when it has not said. */
@@ -38,6 +41,8 @@ export interface Ward {
     'id' | 'replicas' | 'split' | 'holders' | 'sizeBytes' | 'copies' | 'blobCount' | 'spareCount'
   >
   readonly custodians: readonly Custodian[]
+  /** Absent when all the custodians stand at the owner's site. */
+  readonly sites?: { readonly ownSite: string; readonly siteOf: SiteOf; readonly isOwnerLost: boolean }
 }
 
 /**

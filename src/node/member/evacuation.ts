@@ -2,9 +2,10 @@ import { within } from '../../base/clock.js'
 import { KithError } from '../../base/errors.js'
 import { listed } from '../../base/text.js'
 import type { Work } from '../../base/work.js'
-import type { ShortOwner } from '../../control/api.js'
+import type { Departure, ShortOwner } from '../../control/api.js'
 import { willingOf } from '../custody/share-out.js'
 import { copiesOf, isSeenElsewhere } from '../custody/ward.js'
+import { isSpread, survivesFire } from '../custody/ward-sites.js'
 import { freeIn, heldFor, type StoreReport } from '../holder/store-reports.js'
 import type { Goal, Outcome } from '../owner/hand-over.js'
 import type { MemberParts } from './parts.js'
@@ -18,14 +19,14 @@ const ANSWER_MS = 3000
 
 /**
  * Has the copies on a member that is leaving moved elsewhere, by each owner or, for one that is not online, by its
- * holders. Returns the owners that are left short, and fails if one would lose a snapshot that could have been moved.
+ * holders. Says which owners are left worse off, and fails if one would lose a snapshot that could have been moved.
  */
 export async function evacuate(
   parts: MemberParts,
   member: string,
   goal: Goal,
   work: Work,
-): Promise<ShortOwner[]> {
+): Promise<Departure> {
   const { peers, holder, owner: own } = parts
   const { circle } = peers
   if (goal !== 'none') work.onProgress?.({ phase: 'moving copies', doneBytes: 0 })
@@ -57,9 +58,15 @@ export async function evacuate(
         : `${circle.nameOf(member)} has the only copy of snapshots of ${listed(stranded)}, and it could not be moved, so it stays in the circle. Bring another member with room online, or run \`kith remove --now\` to give those snapshots up.`,
     )
   }
-  return [...outcomes].flatMap(([owner, { copies }]) =>
+  const short = [...outcomes].flatMap(([owner, { copies }]) =>
     former.includes(owner) && copies > 0 ? [] : (shortfallOf(parts, owner, member, copies) ?? []),
   )
+  const exposed = [...outcomes].flatMap(([owner, outcome]) =>
+    outcome.survivesFire === false && circle.siteOf(owner) !== circle.siteOf(member)
+      ? [circle.nameOf(owner)]
+      : [],
+  )
+  return { short, ...(exposed.length > 0 && { exposed }) }
 }
 
 async function outcomeFor(
@@ -113,9 +120,10 @@ async function awaitHolders(
     if (bytes !== progress.bytes) progress = { bytes, atMs: nowMs }
     // A backup that has lost a part everywhere has no copy to count, and the rest of it is still worth keeping.
     const isSafe = (goal !== 'all' && copies > 0) || isSeenElsewhere(ward, member)
-    const isDone = goal === 'none' || (isSafe && copies >= (goal === 'all' ? ward.head.replicas : 1))
+    const hasEnough = isSafe && copies >= (goal === 'all' ? ward.head.replicas : 1)
+    const isDone = goal === 'none' || (hasEnough && isSpread(ward))
     const isStuck = nowMs - progress.atMs > (willingOf(ward).length === 0 ? SETTLE_MS : STALL_MS)
-    if (isDone || isStuck) return { isSafe, copies }
+    if (isDone || isStuck) return { isSafe, copies, survivesFire: survivesFire(ward) }
     await clock.sleep(LOOK_MS, signal)
   }
   return undefined

@@ -34,11 +34,13 @@ export function readState(sources: Sources, setbacks: State['setbacks']): State 
     nowMs: clock.nowMs(),
     self: circle.self,
     name: known.startsWith(`${name}~`) ? known : name,
+    site: circle.siteOf(circle.self),
     config: config(),
     isConfigEmpty: configFile().isEmpty,
     neighbours: neighbourhood.neighbours().map((neighbour) => ({
       id: neighbour.id,
       name: neighbour.name,
+      site: circle.siteOf(neighbour.id),
       presence: neighbour.state,
       awayMs: attendance.note(neighbour.id).awayMs,
       unseenMs: attendance.note(neighbour.id).unseenMs,

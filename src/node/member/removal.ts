@@ -1,7 +1,7 @@
 import { KithError } from '../../base/errors.js'
 import type { Work } from '../../base/work.js'
 import { setConfig } from '../../config/file.js'
-import type { Calls, ShortOwner } from '../../control/api.js'
+import type { Calls, Departure } from '../../control/api.js'
 import { findMember } from '../network/find-member.js'
 import { lonelyError } from '../status/problems.js'
 import { evacuate } from './evacuation.js'
@@ -23,9 +23,9 @@ export async function removeMember(
   const removed = circle.nameOf(id)
   if (!now) await parts.catchUp()
   return parts.handOver.whileLeaving(id, async () => {
-    const short = await evacuate(parts, id, now || !links.get(id) ? 'none' : 'last', work)
+    const departure = await evacuate(parts, id, now || !links.get(id) ? 'none' : 'last', work)
     await circle.remove(id)
-    return { removed, short }
+    return { removed, ...departure }
   })
 }
 
@@ -45,11 +45,11 @@ export async function leave(
   // What was seen safe before this machine left stays so, and a run that was cut short may finish.
   const isCareful = !now && !owner.schedule.state.left
   const refuseUnchecked = isCareful ? await guardStore(parts, { willCheck: !isOut }) : async () => {}
-  let short: ShortOwner[] = []
+  let departure: Departure = { short: [] }
   if (!isOut) {
     if (links.all().length === 0) throw lonelyError(state())
     await handOver.whileLeaving(circle.self, async () => {
-      short = await evacuate(parts, circle.self, now ? 'none' : 'all', work)
+      departure = await evacuate(parts, circle.self, now ? 'none' : 'all', work)
       await refuseUnchecked('More arrived during the hand-over. Run `kith leave` again.')
       await handOver.resign(work.signal)
     })
@@ -58,7 +58,7 @@ export async function leave(
     'It is out of the circle, and cannot check or move them. `kith leave --now` deletes them.',
   )
   await owner.schedule.noteLeft(true)
-  return { freedBytes: await emptyStore(parts), short }
+  return { freedBytes: await emptyStore(parts), ...departure }
 }
 
 /** Deletes all that this machine keeps for the others, and offers no more. Returns the bytes. */

@@ -5,6 +5,7 @@ import { nextBackup } from '../policy/turns.js'
 import { membersOf } from '../status/members.js'
 import { noticesOf } from '../status/notices.js'
 import { problemsOf } from '../status/problems.js'
+import { siteSafetyOf } from '../status/sites.js'
 import type { MemberParts } from './parts.js'
 
 export function statusOf(parts: MemberParts): Status {
@@ -26,6 +27,7 @@ export function statusOf(parts: MemberParts): Status {
     const { lastSeenMs, clockSkewMs } = owner.attendance.note(id)
     return {
       name: neighbour.name,
+      site: neighbour.site || undefined,
       peerId: peerIdOf(circle.deviceOf(id) as string),
       state: presence,
       lastSeen:
@@ -42,6 +44,7 @@ export function statusOf(parts: MemberParts): Status {
     neighbours.some((each) => each.id === id && each.presence !== 'lost')
   return {
     name,
+    site: state.site || undefined,
     peerId,
     addresses: addresses.map((address) => `${address}/p2p/${peerId}`),
     reachedAt,
@@ -54,6 +57,8 @@ export function statusOf(parts: MemberParts): Status {
       paths: config.paths,
       replicas: config.replicas,
       copies: health.copies,
+      sites: health.sites.whole.length,
+      siteSafety: siteSafetyOf(state),
       spread: config.spread,
       size: health.sizeBytes,
       holders: named([...health.held].filter(([id]) => counts(id))),

@@ -54,6 +54,21 @@ function registryOf({ safe, problems, backup, store, neighbours, members, counte
   )
   gauge('backup_copies', 'The fewest durable copies of anything that a kept snapshot needs.', backup.copies)
   gauge('backup_replicas', 'Copies asked for.', backup.replicas)
+  gauge('backup_sites', 'Sites that have a whole copy.', backup.sites)
+  if (backup.siteSafety) {
+    const { survivesFire, sites } = backup.siteSafety
+    gauge(
+      'backup_survives_fire',
+      "1 when the backup would survive the loss of this machine's site.",
+      Number(survivesFire),
+    )
+    gauges(
+      'backup_survives_site_loss',
+      '1 when the backup would survive the loss of a site.',
+      'site',
+      sites.map(({ site, survivesLoss }) => [site, Number(survivesLoss)]),
+    )
+  }
   gauge('backup_size_bytes', 'Size of one copy.', backup.size)
   gauge('backup_snapshots', 'Snapshots kept.', backup.snapshots)
   gauges(

@@ -11,7 +11,7 @@ import type { OwnerSide } from './open-owner.js'
 
 const RESIGN_MS = 5000
 
-/** Move no copy, those that only the leaving member has, or all that there is room for elsewhere. */
+/** Move no copy, those that only the leaving member has or that keep a site's loss survivable, or all that there is room for elsewhere. */
 const goalSchema = z.enum(['none', 'last', 'all'])
 export type Goal = z.infer<typeof goalSchema>
 
@@ -22,9 +22,15 @@ export type Goal = z.infer<typeof goalSchema>
 export interface Outcome {
   readonly isSafe: boolean
   readonly copies: number
+  /** The backup would survive the loss of its owner's site. Undefined when that is not known. */
+  readonly survivesFire?: boolean
 }
 
-const outcomeSchema = z.object({ isSafe: z.boolean(), copies: countSchema })
+const outcomeSchema = z.object({
+  isSafe: z.boolean(),
+  copies: countSchema,
+  survivesFire: z.boolean().optional(),
+})
 const messageSchema = z.discriminatedUnion('type', [
   z.object({ type: z.literal('leaving'), member: idSchema.optional() }),
   z.object({ type: z.literal('hand-over'), member: idSchema, goal: goalSchema }),
@@ -101,13 +107,24 @@ export class HandOver {
       // Without this, a copy that another holder has lost unseen could stand in for the last good one.
       await vault.snapshots({}, work)
       await vault.assess(work)
-      if (goal === 'last' ? canDoWithout() : !vault.health().useful.has(member)) return
-      await placer.place({ automatic: true, without: [member, ...placer.tooFull()] }, work.signal)
-      await vault.repair(work)
+      const isNeeded =
+        goal === 'last'
+          ? !canDoWithout() || vault.without(member).exposesSite
+          : vault.health().useful.has(member)
+      if (!isNeeded) return
+      try {
+        await placer.place({ automatic: true, without: [member, ...placer.tooFull()] }, work.signal)
+        await vault.repair(work)
+      } catch (error) {
+        if (goal === 'all' || work.signal.aborted || !canDoWithout()) throw error
+        // No snapshot is at stake, and the outcome says that a site is.
+        this.#parts.log.warn({ error: messageOf(error) }, 'a copy at another site could not be moved')
+      }
     }
     // A machine that has just been recovered knows of no snapshot until it has asked its holders.
     if (goal !== 'none') await this.#moves.take(move, work.signal)
-    return { isSafe: canDoWithout(), copies: vault.copiesWithout(member) }
+    const { copies, survivesFire } = vault.without(member)
+    return { isSafe: canDoWithout(), copies, survivesFire }
   }
 
   /** As `own`, for the backup of the owner at the other end of a link. Undefined when it fails, or that link drops. */

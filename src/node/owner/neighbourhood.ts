@@ -48,6 +48,7 @@ export class OwnersNeighbourhood implements Neighbourhood {
     this.#neighbours ??= attendance.neighbours().map((id) => ({
       id,
       name: peers.circle.nameOf(id),
+      site: peers.circle.siteOf(id),
       state: attendance.presence(id),
       holder: peers.holder(id),
       freeBytes: reports.freeBytesOn(id),
@@ -61,10 +62,11 @@ export class OwnersNeighbourhood implements Neighbourhood {
   }
 
   #makePlan(): Plan {
-    const { planFile, config } = this.#parts
+    const { planFile, config, peers } = this.#parts
+    const ownSite = peers.circle.siteOf(peers.circle.self)
     const { replicas, spread } = config()
     const { settled } = planFile
-    if (!settled) return { replicas, spread, shares: new Map() }
+    if (!settled) return { replicas, spread, ownSite, shares: new Map() }
     const usable = new Set(
       this.neighbours().flatMap(({ id, state }) => (state === 'lost' || this.leaving.has(id) ? [] : id)),
     )
@@ -77,6 +79,7 @@ export class OwnersNeighbourhood implements Neighbourhood {
       // Shares are rounded, so their sum may fall a few bytes short of whole copies.
       copies: Math.min(settled.replicas, copiesIn([...shares.values(), shares.size], settled.size)),
       spread: settled.split ? 'split' : 'whole',
+      ownSite,
       shares,
     }
   }

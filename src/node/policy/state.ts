@@ -11,6 +11,8 @@ import type { ScheduleState } from '../schedule/schedule.js'
 export interface NeighbourState {
   readonly id: string
   readonly name: string
+  /** Empty when it names none. */
+  readonly site: string
   readonly presence: Presence
   readonly awayMs: number
   /** How long this machine has been awake without seeing it, whether or not it saw others. */
@@ -37,6 +39,8 @@ export interface State {
   readonly nowMs: number
   readonly self: string
   readonly name: string
+  /** As the circle has been told. */
+  readonly site: string
   readonly config: Config
   readonly isConfigEmpty: boolean
   readonly neighbours: readonly NeighbourState[]

@@ -8,13 +8,14 @@ import { growthNotices, memberNotices } from './members.js'
 import { outOfReach } from './out-of-reach.js'
 import { onlyHolds, storeTrouble } from './problems.js'
 import { bringOnline, mendStore } from './room-advice.js'
+import { siteNotices } from './sites.js'
 
 /** What is worth knowing, though it does not make the backup unsafe. */
 export function noticesOf(state: State): Concern[] {
   if (state.schedule.left) return []
-  return [ofFiles, ofHistory, ofStore, growthNotices, memberNotices, ofNeighbours].flatMap((of) => [
-    ...of(state),
-  ])
+  return [ofFiles, siteNotices, ofHistory, ofStore, growthNotices, memberNotices, ofNeighbours].flatMap(
+    (of) => [...of(state)],
+  )
 }
 
 function* ofFiles({ config, health, recovery, isConfigEmpty }: State): Generator<Concern> {

@@ -12,18 +12,20 @@ export function createMembers(): { element: HTMLElement; show(status: Status): v
   )
   return {
     element,
-    show({ members }) {
+    show({ name, site, members, neighbours }) {
       element.hidden = members.length < 2
-      draw(members.map(rowOf))
+      const machines = [{ name, site }, ...neighbours]
+      draw(members.map((member) => rowOf(member, machines.find((each) => each.name === member.name)?.site)))
     },
   }
 }
 
-function rowOf({ name, state, lastBackup, copies, replicas, safe }: MemberStatus): string[] {
+function rowOf({ name, state, lastBackup, copies, replicas, safe }: MemberStatus, site?: string): string[] {
   const verdict = safe === null ? 'Not known' : !safe ? 'Needs attention' : lastBackup ? 'Safe' : 'Only holds'
   const tone = safe === null ? 'quiet' : safe ? 'good' : 'bad'
   const facts = lastBackup ? [fromNow(lastBackup), `${copies} of ${replicas}`] : ['', '']
-  return [name, state === 'online' ? '' : ` ${state}`, verdict, tone, ...facts]
+  const remarks = [site && ` at ${site}`, state !== 'online' && ` ${state}`].filter(Boolean).join(',')
+  return [name, remarks, verdict, tone, ...facts]
 }
 
 function cellsOf([name, state, verdict, tone, ...facts]: string[]): Child[] {

@@ -47,7 +47,7 @@ export function createSummary(controls: HTMLElement): Summary {
         tone: status.safe ? 'good' : 'bad',
         headline: headlineOf(status),
         problems: status.problems.map(({ message }) => message),
-        notices: status.notices.map(({ message }) => message),
+        notices: [...goodNewsOf(status), ...status.notices.map(({ message }) => message)],
       })
       showFacts(factsOf(status))
       showActivity(status.activity)
@@ -63,6 +63,11 @@ export function createSummary(controls: HTMLElement): Summary {
 function headlineOf({ safe, backup }: Status): string {
   if (!safe) return 'Your backup needs attention'
   return backup.snapshots === 0 ? 'This machine only holds backups for others' : 'Your backup is safe'
+}
+
+/** That a fire would not be survived is among the notices, with its cause. */
+function goodNewsOf({ backup: { siteSafety } }: Status): string[] {
+  return siteSafety?.survivesFire ? [siteSafety.message] : []
 }
 
 function factsOf({ backup, neighbours }: Status): string[][] {
