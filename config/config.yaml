@@ -12,7 +12,8 @@ site: ""
 # The files and folders to back up. `kith add` and `kith drop` change this list.
 paths: []
 
-# What to leave out, in gitignore's syntax. Put each pattern in quotes: ["*.tmp", "node_modules/"]
+# What to leave out: paths, or patterns in gitignore's syntax. `kith exclude` changes this list.
+# Put each in quotes: ["~/Downloads", "*.tmp", "node_modules/"]
 exclude: []
 
 # How many other machines should each hold a copy, from 1 to 16.

@@ -4,7 +4,7 @@ import type { Work } from '../base/work.js'
 export interface Source {
   /** Absolute. */
   readonly paths: readonly string[]
-  /** Lines in gitignore's syntax. */
+  /** Lines in gitignore's syntax, or full paths and patterns. */
   readonly exclude: readonly string[]
   /** kith's own state folder and store: never backed up, by whatever path they are reached. */
   readonly ownFolders: readonly string[]
@@ -91,6 +91,8 @@ export interface BackupResult extends Problems {
   readonly bytes: number
   /** Sealed bytes that are new, for one copy. */
   readonly addedBytes: number
+  /** The lines of `exclude` that matched nothing. */
+  readonly unmatched?: readonly string[]
 }
 
 export interface RestoreRequest {

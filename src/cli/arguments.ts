@@ -1,7 +1,7 @@
 import { resolve } from 'node:path'
 import { InvalidArgumentError } from 'commander'
 import { KithError, messageOf } from '../base/errors.js'
-import { expandTilde } from '../config/home.js'
+import { expandHome } from '../backup/files/typed-path.js'
 
 /** Wrong usage that only a command can see. It exits with 2. */
 export function usageError(message: string): KithError {
@@ -25,7 +25,7 @@ export function repeated(value: string, earlier: string[] = []): string[] {
 export function typedPath(text: string): string {
   // An unset shell variable must not come to mean the working folder.
   if (text === '') throw usageError('A path is empty. Give a path, or . for this folder.')
-  return resolve(expandTilde(text))
+  return resolve(expandHome(text))
 }
 
 /** The multiaddrs of what was given with --peer. */

@@ -10,7 +10,7 @@ import { execute } from './execute.js'
 const HEADINGS: Record<string, string[]> = {
   'Set up:': ['init', 'service', 'daemon', 'config', 'notify', 'completions'],
   'Circle:': ['invite', 'join', 'remove', 'leave', 'place'],
-  'Back up:': ['add', 'drop', 'backup', 'status', 'ui'],
+  'Back up:': ['add', 'drop', 'exclude', 'backup', 'status', 'ui'],
   'Get files back:': ['key', 'recover', 'snapshots', 'ls', 'diff', 'restore', 'undelete', 'resume'],
   'Upkeep:': ['check', 'forget', 'pin', 'unpin', 'prune', 'purge', 'doctor'],
   'Try it out:': ['demo', 'simulate'],

@@ -15,6 +15,7 @@ export interface Config {
   readonly peers: readonly string[]
   /** Outside addresses at which others can reach this machine. All three lists of addresses hold multiaddrs. */
   readonly announce: readonly string[]
+  /** In the file they may be patterns. A daemon's `Setting` has what those name. */
   readonly paths: readonly string[]
   readonly exclude: readonly string[]
   /** Undefined when backups run only by hand. */

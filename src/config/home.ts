@@ -1,19 +1,15 @@
 import { homedir } from 'node:os'
 import { join, resolve } from 'node:path'
+import { expandHome } from '../backup/files/typed-path.js'
 import { KithError } from '../base/errors.js'
 
 /** The state folder: the one asked for, or KITH_HOME, or the platform's place for it. */
 export function findHome(asked?: string): string {
   const chosen = asked || process.env.KITH_HOME
-  if (chosen) return resolve(expandTilde(chosen))
+  if (chosen) return resolve(expandHome(chosen))
   if (process.platform === 'darwin') return join(homedir(), 'Library', 'Application Support', 'kith')
   if (process.platform === 'win32') return join(process.env.LOCALAPPDATA || homedir(), 'kith')
   return join(process.env.XDG_STATE_HOME || join(homedir(), '.local', 'state'), 'kith')
-}
-
-/** A shell leaves `~` alone in a file, in quotes and after `=`. */
-export function expandTilde(path: string): string {
-  return /^~(\/|$)/.test(path) ? join(homedir(), path.slice(1)) : path
 }
 
 const NAMES = {

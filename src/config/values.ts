@@ -2,7 +2,7 @@ import { isAbsolute, resolve } from 'node:path'
 import { Cron } from 'croner'
 import { parseDuration, parseSize } from '../base/units.js'
 import type { Config } from './config.js'
-import { expandTilde } from './home.js'
+import { expandHome } from '../backup/files/typed-path.js'
 
 /** Its message says what was expected, and completes the sentence "KEY must be …". */
 export class Expected extends Error {}
@@ -12,6 +12,7 @@ export type Reader<T> = (text: string) => T
 const MAX_NAME_CHARACTERS = 64
 const MIN_INTERVAL_MS = 1000
 const MAX_URL_CHARACTERS = 2000
+const MAX_PATTERN_CHARACTERS = 4096
 const MAX_NOTIFY_TARGETS = 8
 const OFF = /^(|0|off|no|none|never|false|null|~|manual|unlimited)$/i
 const NAMED_INTERVALS = new Map([
@@ -91,7 +92,7 @@ function isCron(line: string): boolean {
 }
 
 export function anyPath(text: string): string {
-  return text.includes('\0') ? expected('a path') : expandTilde(text)
+  return text.includes('\0') ? expected('a path') : expandHome(text)
 }
 
 export function absolutePath(text: string): string {
@@ -100,6 +101,7 @@ export function absolutePath(text: string): string {
 }
 
 export function pattern(text: string): string {
+  if (text.length > MAX_PATTERN_CHARACTERS) return expected(`at most ${MAX_PATTERN_CHARACTERS} characters`)
   return /[\n\0]/.test(text) ? expected('one pattern to an item') : text
 }
 

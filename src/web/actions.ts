@@ -4,7 +4,7 @@ import { type ZodType, z } from 'zod'
 import type { Entry } from '../backup/vault.js'
 import { KithError } from '../base/errors.js'
 import type { Work } from '../base/work.js'
-import { expandTilde } from '../config/home.js'
+import { expandHome } from '../backup/files/typed-path.js'
 import type { Calls, Listings } from '../control/api.js'
 
 const PAGE_ENTRIES = 100
@@ -85,7 +85,7 @@ async function folderPage(
 }
 
 function absoluteFolder(typed: string): string {
-  const path = expandTilde(typed)
+  const path = expandHome(typed)
   if (isAbsolute(path)) return path
   throw new KithError('bad-target', 'Give the full path of a folder, starting with / or ~/.')
 }

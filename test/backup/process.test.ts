@@ -38,8 +38,8 @@ function install(name: string, workerPackages: string[]) {
 }
 
 beforeAll(() => {
-  install('full', ['@toondepauw', 'ignore', 'koffi', '@koromix'])
-  install('no-ffi', ['@toondepauw', 'ignore'])
+  install('full', ['@toondepauw', 'koffi', '@koromix'])
+  install('no-ffi', ['@toondepauw'])
   execFileSync('chmod', ['-R', 'a+rX', base])
 })
 

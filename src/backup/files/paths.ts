@@ -24,6 +24,11 @@ export function pathToText(path: string): string {
   )
 }
 
+/** A name in the form in which it is compared with what people type. */
+export function comparableName(name: string): string {
+  return NOT_ASCII.test(name) ? pathToText(name).normalize('NFC') : name
+}
+
 /** Undoes `pathToText`, for a name that does not hold such an escape literally. */
 export function unescapeName(name: string): string {
   return name.replace(/\\x([89a-f][0-9a-f])/gi, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16)))

@@ -6,13 +6,13 @@ import { ProblemList } from '../files/problems.js'
 import { rootOf, type SnapshotRecord } from '../format/snapshot.js'
 import { ChunkReader } from '../repository/chunk-reader.js'
 import type { Repository } from '../repository/repository.js'
-import type { DiskReport } from '../scan/disks.js'
 import { storedAtMost } from '../scan/measure.js'
 import type { BackupRequest, BackupResult, Problems, Source } from '../vault.js'
 import { ChunkSink } from './chunk-sink.js'
 import { Previous } from './previous.js'
 import { saveTree, withSaveThreads } from './save-tree.js'
 import { SourceWatch } from './source-watch.js'
+import type { ScanReport } from './tasks.js'
 import { type Tally, TreeAssembler } from './tree-assembler.js'
 
 /** What a backup asks of the holders: so many new bytes, and one of each group of stored packs. */
@@ -92,7 +92,7 @@ async function pass(job: Job, clock: Clock, shipment: Shipment): Promise<Saved |
   const paths = [...new Set(request.paths.map((path) => resolve(path)))]
   const watch = new SourceWatch(paths, request.allowEmpty ? [] : repository.snapshots())
   try {
-    const { root, files, bytes, disks } = await scanInto(job, sink, { phase: 'backing up', problems, watch })
+    const { root, files, bytes, disks, unmatched } = await scanInto(job, sink, { phase: 'backing up', problems, watch })
     const places = watch.conclude(disks, problems)
     const summary = problems.summary()
     if (!request.allowEmpty) refuseIfNothingIsThere(watch, places.sources, summary)
@@ -113,7 +113,8 @@ async function pass(job: Job, clock: Clock, shipment: Shipment): Promise<Saved |
       settings: request.settings,
     }
     const snapshot = await shipment.conclude(record, sink.groups())
-    return snapshot ? { snapshot, files, bytes, addedBytes: sink.writer.savedBytes, ...summary } : undefined
+    if (!snapshot) return undefined
+    return { snapshot, files, bytes, addedBytes: sink.writer.savedBytes, ...summary, unmatched }
   } finally {
     await sink.writer.settle()
   }
@@ -137,7 +138,7 @@ async function scanInto(
     watch,
     ...options
   }: { phase: string; problems: ProblemList; watch?: SourceWatch; onUnread?: (sizeBytes: number) => void },
-): Promise<Tally & { root: Buffer; disks: DiskReport }> {
+): Promise<Tally & ScanReport & { root: Buffer }> {
   const { repository, request, work } = job
   const last = repository.snapshots().at(-1)
   const { expected = { bytes: last?.bytes ?? 0 } } = job
@@ -145,10 +146,10 @@ async function scanInto(
   const reader = new ChunkReader(repository, work.signal, { trustCatalog: true })
   const previous = new Previous(reader, sink, last && rootOf(last))
   const parts = { ...options, repository, sink, previous, tree, expected }
-  const disks = await withSaveThreads(request, repository.folder, work.signal, (threads) =>
+  const report = await withSaveThreads(request, repository.folder, work.signal, (threads) =>
     saveTree(parts, threads, work),
   )
-  return { ...(await tree.finish()), disks }
+  return { ...(await tree.finish()), ...report }
 }
 
 /** A snapshot of nothing would pass for a backup. While any path has its files, the others are only problems. */

@@ -5,7 +5,6 @@ import type { ProblemList } from '../files/problems.js'
 import { typeOf } from '../format/tree.js'
 import type { Repository } from '../repository/repository.js'
 import type { Description } from '../scan/describe.js'
-import type { DiskReport } from '../scan/disks.js'
 import { readScanned } from '../scan/scanned.js'
 import type { ScanRequest } from '../scan/walk-source.js'
 import { ThreadPool } from '../threads/pool.js'
@@ -15,7 +14,7 @@ import type { ChunkSink } from './chunk-sink.js'
 import { PartQueue } from './part-queue.js'
 import type { Previous } from './previous.js'
 import { type FileParts, saveFile } from './save-file.js'
-import type { SaveTasks } from './tasks.js'
+import type { SaveTasks, ScanReport } from './tasks.js'
 import type { TreeAssembler } from './tree-assembler.js'
 
 const NO_CONTENT = Buffer.alloc(0)
@@ -50,7 +49,7 @@ export async function saveTree(
   parts: TreeParts,
   threads: ThreadPool<SaveTasks>,
   { onProgress }: Work,
-): Promise<DiskReport> {
+): Promise<ScanReport> {
   const { repository, sink, previous, tree, problems } = parts
   const done = { bytes: 0, files: 0, seenBytes: 0, arrivedBytes: 0, scanEnded: false }
   const report = (): void => {
@@ -118,7 +117,7 @@ export async function saveTree(
   await tree.catchUp(0)
   await files.queue.finish()
   report()
-  return scanner.call('disks', undefined)
+  return scanner.call('report', undefined)
 }
 
 async function* batchesFrom(scanner: Thread<SaveTasks>): AsyncGenerator<Uint8Array> {

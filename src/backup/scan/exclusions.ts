@@ -10,16 +10,12 @@ import {
   statfsSync,
   statSync,
 } from 'node:fs'
-import { createRequire } from 'node:module'
 import { dirname } from 'node:path'
-import type Ignore from 'ignore'
 import { childPath, pathToText, systemPath } from '../files/paths.js'
 import { namesIn } from './sorted-names.js'
 
 export const CACHE_TAG = 'CACHEDIR.TAG'
 const CACHE_SIGNATURE = 'Signature: 8a477f597d28d172789f06886806bc55'
-/** `ignore` remembers every answer, so it is made anew after this many. */
-const QUESTIONS_PER_MATCHER = 10_000
 /** Linux's proc, sysfs, devpts, cgroup, cgroup2, debugfs, tracefs and securityfs. */
 const KERNEL_FILE_SYSTEMS = new Set([
   0x9fa0, 0x62656572, 0x1cd1, 0x27e0eb, 0x63677270, 0x64626720, 0x74726163, 0x73636673,
@@ -27,29 +23,6 @@ const KERNEL_FILE_SYSTEMS = new Set([
 const STORE_MARKER = 'kith-store.json'
 /** What a store holds, and what systems put at the top of a disk. */
 const USUAL_IN_STORE = /^(kith-|owners$|lost\+found$|\.)/
-
-export type Excludes = (path: string, isFolder: boolean) => boolean
-
-/** Reads the lines as a .gitignore in `root` would be read. A line may also give a full path below `root`. */
-export function excludesBelow(root: string, lines: readonly string[]): Excludes {
-  if (lines.length === 0) return () => false
-  const prefix = childPath(root, '')
-  const spelled = pathToText(prefix)
-  const rules = lines.flatMap((line) => {
-    const not = line.startsWith('!') ? '!' : ''
-    return line.startsWith(not + spelled)
-      ? [line, `${not}/${line.slice(not.length + spelled.length)}`]
-      : [line]
-  })
-  const ignore: typeof Ignore = createRequire(import.meta.url)('ignore')
-  const newMatcher = (): Ignore.Ignore => ignore({ ignorecase: false, allowRelativePaths: true }).add(rules)
-  let matcher = newMatcher()
-  let questions = 0
-  return (path, isFolder) => {
-    if (++questions % QUESTIONS_PER_MATCHER === 0) matcher = newMatcher()
-    return matcher.ignores(pathToText(path.slice(prefix.length)) + (isFolder ? '/' : ''))
-  }
-}
 
 export function isCacheFolder(path: string): boolean {
   const tag = systemPath(childPath(path, CACHE_TAG))

@@ -1,14 +1,13 @@
 import { type BigIntStats, lstatSync, statSync } from 'node:fs'
 import { resolve } from 'node:path'
 import { codeOf } from '../../base/errors.js'
-import { childPath, pathFromText, systemPath } from '../files/paths.js'
+import { childPath, pathFromText, systemPath, unescapeName } from '../files/paths.js'
 import { reasonOf } from '../files/problems.js'
 import type { Source } from '../vault.js'
 import type { Disks } from './disks.js'
+import type { ExcludeLines, Excludes } from './exclude-lines.js'
 import {
   CACHE_TAG,
-  type Excludes,
-  excludesBelow,
   isCacheFolder,
   isKernelFolder,
   OwnFolders,
@@ -41,7 +40,7 @@ interface Folder {
 }
 
 /** Everything to back up, as the content of the folder `/`. */
-export function* walkSource(request: ScanRequest, disks: Disks): Generator<Step> {
+export function* walkSource(request: ScanRequest, lines: ExcludeLines, disks: Disks): Generator<Step> {
   const own = new OwnFolders(request.ownFolders)
 
   function* namesOf({ path, stat, route, excludes }: Folder, parent?: Folder): Generator<string> {
@@ -55,26 +54,26 @@ export function* walkSource(request: ScanRequest, disks: Disks): Generator<Step>
   function look(parent: Folder, name: string, path: string): Folder | undefined {
     const route = parent.route?.next.get(name)
     if (!route) {
+      if (parent.excludes?.has(name, path)) return undefined
       const stat = lstatSync(systemPath(path), { bigint: true })
-      const isFolder = stat.isDirectory()
-      if (parent.excludes?.(path, isFolder)) return undefined
-      if (!isFolder || !own.has(stat)) return { path, stat, excludes: parent.excludes }
+      if (!stat.isDirectory()) return { path, stat, excludes: parent.excludes }
+      if (!own.has(stat)) return { path, stat, excludes: parent.excludes?.below(name) }
       refuseSharedStore(path)
       return undefined
     }
     const stat = statSync(systemPath(path), { bigint: true })
     if (route.isSource) {
       if (own.enclose(path)) throw new Error('kith does not back up its own state or store')
-      return { path, stat, route, excludes: excludesBelow(path, request.exclude) }
+      return { path, stat, route, excludes: lines.at(path) }
     }
     if (!stat.isDirectory()) return parent.excludes && look({ ...parent, route: undefined }, name, path)
     const isLink = lstatSync(systemPath(path)).isSymbolicLink()
-    const whole = parent.excludes && !isLink && !parent.excludes(path, true) && !own.enclose(path)
-    return { path, stat, route, excludes: whole ? parent.excludes : undefined }
+    const whole = parent.excludes && !isLink && !parent.excludes.has(name, path) && !own.enclose(path)
+    return { path, stat, route, excludes: whole ? parent.excludes?.below(name) : undefined }
   }
 
   const route = routesTo(request.paths)
-  const excludes = route.isSource ? excludesBelow('/', request.exclude) : undefined
+  const excludes = route.isSource ? lines.at('/') : undefined
   const root = { path: '/', stat: statSync('/', { bigint: true }), route, excludes }
   const stack: { folder: Folder; names: Iterator<string>; last: string; isMount?: boolean }[] = [
     { folder: root, names: namesOf(root), last: '' },
@@ -120,7 +119,9 @@ function routesTo(paths: readonly string[]): Route {
   const root: Route = { isSource: false, next: new Map() }
   for (const path of paths) {
     let route = root
-    for (const name of pathFromText(resolve(path)).split('/').filter(Boolean)) {
+    const spelt = pathFromText(resolve(path))
+    const isEscaped = unescapeName(spelt) !== spelt && !isStillListed(spelt)
+    for (const name of (isEscaped ? unescapeName(spelt) : spelt).split('/').filter(Boolean)) {
       const next = route.next.get(name) ?? { isSource: false, next: new Map() }
       route.next.set(name, next)
       route = next

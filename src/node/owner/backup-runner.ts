@@ -18,6 +18,8 @@ import type { OwnerSide } from './open-owner.js'
 
 /** How long `afterBackup` may hold up a daemon that is stopping. */
 const LAST_HOOK_MS = 15_000
+/** So many lines of `exclude` that match nothing are named after a backup. */
+const MAX_UNMATCHED = 10
 
 export interface RunnerParts extends Setting {
   readonly peers: Peers
@@ -113,13 +115,14 @@ export class BackupRunner {
       KITH_RESULT: complete ? 'ok' : 'incomplete',
       KITH_SNAPSHOT: outcome.snapshot,
     })
-    return { ...outcome, warnings: [...outcome.warnings, ...warnings] }
+    return { ...outcome, warnings: [...outcome.warnings, ...unmatchedWarnings(outcome), ...warnings] }
   }
 
   async #backUp(order: BackupOrder, work: Work): Promise<Outcome> {
     const { owner, config, state, log } = this.#parts
     const { vault, placer, recovery, schedule, size } = owner
     await recovery.giveUp('settings')
+    await this.#parts.findSources(order.allowEmpty ? [] : (vault.health().latest?.paths ?? []))
     let result: BackupResult
     try {
       result = await this.#placeAndShip(order, work)
@@ -218,6 +221,12 @@ export class BackupRunner {
   #hasHolder(): boolean {
     return onlineOf(this.#parts.state()).some(({ isPlanned }) => isPlanned)
   }
+}
+
+function unmatchedWarnings({ unmatched = [] }: BackupResult): string[] {
+  const named = unmatched.slice(0, MAX_UNMATCHED).map((line) => `${line} in \`exclude\` matches nothing.`)
+  const more = unmatched.length - named.length
+  return more > 0 ? [...named, `… and so do ${more} more, which \`kith exclude\` lists.`] : named
 }
 
 /** Those that are away, and without whom a backup has nowhere to go, or would send again what they have. */
