@@ -77,6 +77,11 @@ export function alignedBuffer(length: number, alignment: number): Buffer {
   return room.subarray(start, start + length)
 }
 
+/** Where a buffer lies in memory, on systems where `libc` works. */
+export function addressOf(buffer: Buffer): bigint {
+  return ffi?.address(buffer) ?? 0n
+}
+
 export function cString(byteString: string): Buffer {
   return Buffer.from(`${byteString}\0`, 'latin1')
 }

@@ -1,7 +1,7 @@
 import { resolve } from 'node:path'
 import { InvalidArgumentError } from 'commander'
-import { KithError, messageOf } from '../base/errors.js'
 import { expandHome } from '../backup/files/typed-path.js'
+import { KithError, messageOf } from '../base/errors.js'
 
 /** Wrong usage that only a command can see. It exits with 2. */
 export function usageError(message: string): KithError {

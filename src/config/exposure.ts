@@ -8,7 +8,9 @@ import { sourcesOf } from './sources.js'
 export async function secretExposure(home: string, { notify, paths }: Config): Promise<string | undefined> {
   if (notify.every((target) => target === 'desktop')) return undefined
   const [file, folder, ...sources] = await Promise.all(
-    [inHome(home, 'config'), home, ...(await sourcesOf(paths).catch(() => paths))].map((path) => realpath(path).catch(() => path)),
+    [inHome(home, 'config'), home, ...(await sourcesOf(paths).catch(() => paths))].map((path) =>
+      realpath(path).catch(() => path),
+    ),
   )
   const encloses = (outer: string): boolean => join(file, sep).startsWith(join(outer, sep))
   if (encloses(folder) || !sources.some(encloses)) return undefined

@@ -5,7 +5,10 @@ import { fitsPath, isLoose, pathsNamed } from '../backup/files/typed-path.js'
  * The files and folders that the entries of `paths` name now. So that a backup misses what is gone, an entry that names
  * nothing stands for itself, and those of the `former` paths that an entry fits stay among them.
  */
-export async function sourcesOf(entries: readonly string[], former: readonly string[] = []): Promise<string[]> {
+export async function sourcesOf(
+  entries: readonly string[],
+  former: readonly string[] = [],
+): Promise<string[]> {
   const sources: string[] = []
   for (const entry of entries) {
     const named = isLoose(entry) ? await pathsNamed(entry) : [entry]

@@ -1,8 +1,8 @@
 import { isAbsolute, resolve } from 'node:path'
 import { Cron } from 'croner'
+import { expandHome } from '../backup/files/typed-path.js'
 import { parseDuration, parseSize } from '../base/units.js'
 import type { Config } from './config.js'
-import { expandHome } from '../backup/files/typed-path.js'
 
 /** Its message says what was expected, and completes the sentence "KEY must be …". */
 export class Expected extends Error {}

@@ -66,5 +66,13 @@ export async function readSetting(home: string, environment: Environment): Promi
       (key) => JSON.stringify(present.config[key]) !== JSON.stringify(first.config[key]),
     )
   }
-  return { ...environment, home, identity, config: () => config, configFile: () => present, reload, findSources }
+  return {
+    ...environment,
+    home,
+    identity,
+    config: () => config,
+    configFile: () => present,
+    reload,
+    findSources,
+  }
 }

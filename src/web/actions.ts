@@ -1,10 +1,10 @@
 import { isAbsolute } from 'node:path'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { type ZodType, z } from 'zod'
+import { expandHome } from '../backup/files/typed-path.js'
 import type { Entry } from '../backup/vault.js'
 import { KithError } from '../base/errors.js'
 import type { Work } from '../base/work.js'
-import { expandHome } from '../backup/files/typed-path.js'
 import type { Calls, Listings } from '../control/api.js'
 
 const PAGE_ENTRIES = 100

@@ -80,8 +80,21 @@ test('a pattern among the paths takes new matches, and misses those that are gon
 test('lines of exclude work as people type them, and those that match nothing are known', () => {
   const home = homeWith('a/f', 'b/f', 'c/f', 'd/f', 'e [2020]/f', `${APART}/f`, 'sub/d/f', 'x.log', 'y.log')
   const idle = ['~/typo', '$XDG_CACHE_HOME', '../up', '!a/f', 'x.log/']
-  const lines = ['~/a', '$HOME/b/', join(home, '../*/c'), './d', 'e [2020]', COMPOSED, '*.log', '?.log', '!y.log']
-  expect(scan([home], ['# note', ...lines, ...idle])).toEqual({ files: ['sub/d/f', 'y.log'], unmatched: idle })
+  const lines = [
+    '~/a',
+    '$HOME/b/',
+    join(home, '../*/c'),
+    './d',
+    'e [2020]',
+    COMPOSED,
+    '*.log',
+    '?.log',
+    '!y.log',
+  ]
+  expect(scan([home], ['# note', ...lines, ...idle])).toEqual({
+    files: ['sub/d/f', 'y.log'],
+    unmatched: idle,
+  })
 })
 
 test('a full line reaches a path through a link, and never empties a path that was added', () => {
@@ -89,7 +102,10 @@ test('a full line reaches a path through a link, and never empties a path that w
   const link = join(home, '../link')
   symlinkSync(home, link)
   expect(scan([link], ['~/big']).files).toEqual(['top'])
-  expect(scan([home, join(home, 'big/kept')], ['~/big/**', '~/**/*.tmp']).files).toEqual(['big/kept/f', 'top'])
+  expect(scan([home, join(home, 'big/kept')], ['~/big/**', '~/**/*.tmp']).files).toEqual([
+    'big/kept/f',
+    'top',
+  ])
   expect(scan([home], [`${'/*'.repeat(home.split('/').length - 1)}/top`]).files).toContain('top')
 })
 

@@ -15,7 +15,13 @@ async function user(files: Record<string, string>, settings = {}) {
 }
 
 test('exclude adds lines, says what each saves, points out one that matches nothing, and removes', async () => {
-  const files = { 'a.iso': '12345', 'w/b.iso': '123', 'w/raw [1]/x': '1', 'w/raw [1]/y': '1', 'w/raw 1': 'kept' }
+  const files = {
+    'a.iso': '12345',
+    'w/b.iso': '123',
+    'w/raw [1]/x': '1',
+    'w/raw [1]/y': '1',
+    'w/raw 1': 'kept',
+  }
   const { state, home, run } = await user(files, { paths: ['$HOME'] })
   const added = await run(['exclude', '*.iso', './raw [1]', '~/typo', '--json'], join(home, 'w'))
   expect(added.json()).toMatchObject({

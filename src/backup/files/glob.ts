@@ -37,7 +37,9 @@ export function escapeGlob(path: string): string {
 export function globToRegExp(pattern: string, { anyCase = false, anywhere = false } = {}): RegExp {
   const text = pattern.normalize('NFC')
   const tokens = text.match(TOKEN) ?? []
-  const plainBrackets = tokens.flatMap((token) => (token[0] === '[' ? token.match(/\\.|./gsu) : [token]) ?? [])
+  const plainBrackets = tokens.flatMap(
+    (token) => (token[0] === '[' ? token.match(/\\.|./gsu) : [token]) ?? [],
+  )
   const readings = [...choicesOf(tokens), ...(text.includes('[') ? choicesOf(plainBrackets) : [])]
   const either = [...new Set([...readings.map(sourceOf), escaped(text)])].join('|')
   const isPart = anywhere && !tokens.some((token) => token[0] === '*' || token === '?')
@@ -70,7 +72,9 @@ function sourceOf(tokens: readonly string[], reading: number): string {
     else rows[rows.length - 1] += sourceOfToken(token)
   }
   if (rows.length === 1) return rows[0]
-  const inner = rows.slice(1, -1).map((row, at) => `(?=(?<r${reading}_${at}>.*?${row}))\\k<r${reading}_${at}>`)
+  const inner = rows
+    .slice(1, -1)
+    .map((row, at) => `(?=(?<r${reading}_${at}>.*?${row}))\\k<r${reading}_${at}>`)
   return `${rows[0]}${inner.join('')}.*${rows.at(-1)}`
 }
 

@@ -92,6 +92,9 @@ async function entriesOf(folder: string): Promise<{ name: string; isFolder: bool
   const options = { encoding: 'buffer' as BufferEncoding, withFileTypes: true } as const
   const entries = await readdir(Buffer.from(folder, 'latin1'), options).catch(() => [])
   return entries
-    .map((entry) => ({ name: (entry.name as unknown as Buffer).toString('latin1'), isFolder: entry.isDirectory() }))
+    .map((entry) => ({
+      name: (entry.name as unknown as Buffer).toString('latin1'),
+      isFolder: entry.isDirectory(),
+    }))
     .sort((a, b) => (a.name < b.name ? -1 : 1))
 }

@@ -5,6 +5,7 @@ import { malformed } from './bytes.js'
 import { openBlob, sealBlob } from './seal.js'
 
 const count = z.int().nonnegative()
+const names = z.record(z.string(), z.string())
 const timeMs = z.int().min(-8.64e15).max(8.64e15)
 
 /** A backed-up path, or a disk below one. */
@@ -22,6 +23,11 @@ const schema = z.object({
   startMs: timeMs,
   endMs: timeMs,
   machine: z.string(),
+  /** The home folder of the user who made it. */
+  home: z.string().optional(),
+  /** The names of the numbers that its entries and their access control lists have. */
+  users: names.optional(),
+  groups: names.optional(),
   /** `disk` is where the path's file system is mounted. */
   sources: z.array(place.extend({ disk: z.string().optional(), problems: count.optional() })),
   /** Where the next backup should find other disks mounted below the sources. */

@@ -1,3 +1,4 @@
+import { homedir } from 'node:os'
 import { resolve } from 'node:path'
 import type { Clock } from '../../base/clock.js'
 import { KithError } from '../../base/errors.js'
@@ -92,7 +93,11 @@ async function pass(job: Job, clock: Clock, shipment: Shipment): Promise<Saved |
   const paths = [...new Set(request.paths.map((path) => resolve(path)))]
   const watch = new SourceWatch(paths, request.allowEmpty ? [] : repository.snapshots())
   try {
-    const { root, files, bytes, disks, unmatched } = await scanInto(job, sink, { phase: 'backing up', problems, watch })
+    const { root, files, bytes, disks, unmatched, owners } = await scanInto(job, sink, {
+      phase: 'backing up',
+      problems,
+      watch,
+    })
     const places = watch.conclude(disks, problems)
     const summary = problems.summary()
     if (!request.allowEmpty) refuseIfNothingIsThere(watch, places.sources, summary)
@@ -102,6 +107,8 @@ async function pass(job: Job, clock: Clock, shipment: Shipment): Promise<Saved |
       startMs,
       endMs: Math.round(clock.nowMs()),
       machine: request.machine,
+      home: resolve(homedir()),
+      ...owners,
       ...places,
       scheduled: request.scheduled || undefined,
       keep: request.keep && { ...request.keep },

@@ -40,11 +40,11 @@ export class PartQueue {
     this.#threads = threads
   }
 
-  read(request: PartRequest): Promise<Part> {
+  read(request: PartRequest, isUrgent = false): Promise<Part> {
     return new Promise((resolve, reject) => {
       if (this.#failure) return reject(this.#failure.error)
       // A file that is begun goes first, so that few are read at once.
-      this.#waiting[request.offset > 0 ? 'unshift' : 'push']({ request, resolve, reject })
+      this.#waiting[isUrgent || request.offset > 0 ? 'unshift' : 'push']({ request, resolve, reject })
       this.#schedule()
     })
   }

@@ -1,15 +1,23 @@
+import { JOURNAL_SUFFIXES } from '../files/journals.js'
 import { decodePieces, lengthOf } from '../format/content.js'
-import { type TreeEntry, typeOf } from '../format/tree.js'
+import { decodeAttributes, encodeAttributes, type TreeEntry, typeOf } from '../format/tree.js'
 import type { ChunkReader } from '../repository/chunk-reader.js'
 import { FolderCursor } from '../repository/folder-cursor.js'
-import type { Description } from '../scan/describe.js'
+import { type Description, NO_INODE } from '../scan/describe.js'
 import type { ChunkSink } from './chunk-sink.js'
+
+interface Folder {
+  readonly content: Buffer
+  readonly cursor: FolderCursor
+  /** A journal is looked up with its database, ahead of the names between the two. */
+  journals?: FolderCursor
+}
 
 /** Follows the scan through the last snapshot. Whatever of that cannot be read is taken from the source again. */
 export class Previous {
   readonly #reader: ChunkReader
   readonly #sink: ChunkSink
-  readonly #folders: (FolderCursor | undefined)[]
+  readonly #folders: (Folder | undefined)[]
 
   constructor(reader: ChunkReader, sink: ChunkSink, root: Buffer | undefined) {
     this.#reader = reader
@@ -18,7 +26,7 @@ export class Previous {
   }
 
   async enter(name: string): Promise<void> {
-    const entry = await this.#folders.at(-1)?.seek(name)
+    const entry = await this.#folders.at(-1)?.cursor.seek(name)
     this.#folders.push(
       entry?.name === name && typeOf(entry) === 'folder' ? this.#open(entry.content) : undefined,
     )
@@ -29,15 +37,39 @@ export class Previous {
   }
 
   /** The stored content of a file that has not changed, if an online holder has all of it. */
-  async unchanged(name: string, { attributes, size, settled }: Description): Promise<Buffer | undefined> {
-    const entry = await this.#folders.at(-1)?.seek(name)
-    if (!settled || entry?.name !== name || !entry.attributes.equals(attributes)) return undefined
+  async unchanged(name: string, description: Description): Promise<Buffer | undefined> {
+    const entry = await this.#folders.at(-1)?.cursor.seek(name)
+    return entry?.name === name ? this.contentIfSame(entry, description) : undefined
+  }
+
+  /** The stored journals of a database in the present folder, by suffix. */
+  async journalsOf(database: string): Promise<Map<string, TreeEntry>> {
+    const found = new Map<string, TreeEntry>()
+    const folder = this.#folders.at(-1)
+    if (!folder) return found
+    folder.journals ??= this.#open(folder.content).cursor
+    for (const suffix of JOURNAL_SUFFIXES) {
+      const entry = await folder.journals.seek(database + suffix)
+      if (entry?.name === database + suffix) found.set(suffix, entry)
+    }
+    return found
+  }
+
+  /** Only the content of a large file has to be waited for. */
+  contentIfSame(
+    entry: TreeEntry | undefined,
+    { attributes, size, settled }: Description,
+  ): Buffer | undefined | Promise<Buffer | undefined> {
+    if (!settled || !entry) return undefined
+    if (!entry.attributes.equals(attributes) && !differOnlyInInode(entry.attributes, attributes))
+      return undefined
     const pieces = decodePieces(entry.content)
     if (lengthOf(pieces) !== size) return undefined
-    const whole = pieces.some(({ kind }) => kind === 'list')
-      ? await this.#hasLeaves(entry)
-      : pieces.every((piece) => piece.kind === 'hole' || this.#sink.has(piece.id))
-    return whole ? entry.content : undefined
+    if (pieces.some(({ kind }) => kind === 'list'))
+      return this.#hasLeaves(entry).then((whole) => (whole ? entry.content : undefined))
+    return pieces.every((piece) => piece.kind === 'hole' || this.#sink.has(piece.id))
+      ? entry.content
+      : undefined
   }
 
   async #hasLeaves({ content }: TreeEntry): Promise<boolean> {
@@ -56,7 +88,16 @@ export class Previous {
     }
   }
 
-  #open(content: Buffer): FolderCursor {
-    return new FolderCursor(this.#reader.folder(content, () => {}))
+  #open(content: Buffer): Folder {
+    return { content, cursor: new FolderCursor(this.#reader.folder(content, () => {})) }
   }
+}
+
+/** A disk that is mounted anew can have another device number, which hard links are known by, and other inode numbers. */
+function differOnlyInInode(stored: Uint8Array, described: Uint8Array): boolean {
+  const [before, now] = [decodeAttributes(stored), decodeAttributes(described)]
+  if (before.stamp && now.stamp?.startsWith(NO_INODE))
+    before.stamp = NO_INODE + before.stamp.slice(NO_INODE.length)
+  if (before.link && now.link) before.link.key = now.link.key
+  return before.stamp === now.stamp && encodeAttributes(before).equals(described)
 }

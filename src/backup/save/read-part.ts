@@ -1,5 +1,6 @@
 import { closeSync, fstatSync, lstatSync, readSync, statSync } from 'node:fs'
 import { codeOf } from '../../base/errors.js'
+import { isSqlite } from '../files/journals.js'
 import { openToRead } from '../files/open.js'
 import { systemPath } from '../files/paths.js'
 import { reasonOf } from '../files/problems.js'
@@ -24,7 +25,8 @@ export interface PartRequest {
 
 /** A stretch of a file, or why there is none. A file that was deleted meanwhile has no reason. */
 export type Part =
-  { leaves: Leaf[]; last: boolean; changedTo?: Description } | { leaves?: undefined; reason?: string }
+  | { leaves: Leaf[]; last: boolean; changedTo?: Description; isSqlite?: boolean }
+  | { leaves?: undefined; reason?: string }
 
 /** Reads parts of files into one buffer, and keeps their chunks there until the main thread says which are new. */
 export class PartReader {
@@ -46,7 +48,8 @@ export class PartReader {
     return requests.map((request) => {
       const before = this.chunks.length
       try {
-        return this.#read(request)
+        const part = this.#read(request)
+        return request.offset === 0 && isSqlite(this.chunks[before]) ? { ...part, isSqlite: true } : part
       } catch (error) {
         this.chunks.length = before
         return { reason: codeOf(error) === 'ENOENT' ? undefined : reasonOf(error) }

@@ -1,5 +1,6 @@
 import { dirname } from 'node:path'
 import type { Work } from '../../base/work.js'
+import { databaseOf } from '../files/journals.js'
 import { childPath } from '../files/paths.js'
 import type { ProblemList } from '../files/problems.js'
 import { typeOf } from '../format/tree.js'
@@ -13,7 +14,8 @@ import type { Source } from '../vault.js'
 import type { ChunkSink } from './chunk-sink.js'
 import { PartQueue } from './part-queue.js'
 import type { Previous } from './previous.js'
-import { type FileParts, saveFile } from './save-file.js'
+import { saveDatabase } from './save-database.js'
+import { type FileParts, type SavedDatabase, type SavedFile, saveFile } from './save-file.js'
 import type { SaveTasks, ScanReport } from './tasks.js'
 import type { TreeAssembler } from './tree-assembler.js'
 
@@ -70,25 +72,43 @@ export async function saveTree(
       report()
     },
   }
+  const databaseParts = { files, threads, previous }
   let folder = '/'
+  /** For each open folder, the databases that are saved together with their journals. */
+  const databases: (Set<string> | undefined)[] = [undefined]
 
-  async function add(name: string, description: Description): Promise<void> {
+  /** The listing has no journal that was begun after it, so a database is also known by its first bytes. */
+  async function read(
+    path: string,
+    description: Description,
+  ): Promise<SavedFile | SavedDatabase | undefined> {
+    const file = await saveFile(files, path, description)
+    return file?.asDatabase ? saveDatabase(databaseParts, { path, description: file.asDatabase, file }) : file
+  }
+
+  async function add(name: string, description: Description, hasJournal: boolean): Promise<void> {
     const { attributes, size, followed } = description
     const type = typeOf(description)
     if (type === 'folder') {
       folder = childPath(folder, name)
+      databases.push(undefined)
       tree.enter(name, attributes)
       return previous.enter(name)
     }
+    if (type === 'file' && databases.at(-1)?.has(databaseOf(name) ?? '')) return
     let content = type === 'file' ? await previous.unchanged(name, description) : NO_CONTENT
     if (!content && parts.onUnread) {
       parts.onUnread(size)
       content = NO_CONTENT
     }
-    const saved = content
-      ? { attributes, content, size }
-      : saveFile(files, childPath(folder, name), description)
-    tree.add(name, saved, followed ? childPath(folder, name) : undefined)
+    const file = content && { attributes, content, size }
+    const tallied = followed ? childPath(folder, name) : undefined
+    if (hasJournal && type === 'file' && !parts.onUnread) {
+      databases.push((databases.pop() ?? new Set<string>()).add(name))
+      const formerJournals = await previous.journalsOf(name)
+      const database = { path: childPath(folder, name), description, file, formerJournals }
+      tree.add(name, saveDatabase(databaseParts, database), tallied)
+    } else tree.add(name, file ?? read(childPath(folder, name), description), tallied)
     done.seenBytes += size
     if (!content) return
     done.bytes += size
@@ -98,11 +118,12 @@ export async function saveTree(
   const scanner = threads.leastBusy()
   for await (const batch of batchesFrom(scanner)) {
     for (const step of readScanned(batch)) {
-      if (step.kind === 'entry') await add(step.name, step.description)
+      if (step.kind === 'entry') await add(step.name, step.description, step.hasJournal)
       else if (step.kind === 'problem') problems.add(step.path, step.reason)
       else {
         tree.leave(folder, step.isMount)
         previous.leave()
+        databases.pop()
         folder = dirname(folder)
       }
     }

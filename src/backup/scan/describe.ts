@@ -3,6 +3,7 @@ import { codeOf } from '../../base/errors.js'
 import { systemPath } from '../files/paths.js'
 import { reasonOf } from '../files/problems.js'
 import { FILE_TYPE_BITS, splitDevice } from '../files/system.js'
+import { isForeignVolume } from '../files/volumes.js'
 import { readXattrs } from '../files/xattrs.js'
 import { type Attributes, type EntryType, encodeAttributes } from '../format/tree.js'
 
@@ -24,7 +25,13 @@ export interface Description {
   /** The entry is a source path itself, and may be a link to what is described. */
   readonly followed: boolean
   readonly problem?: string
+  /** Only in the thread that looked at it. */
+  readonly xattrs?: Attributes['xattrs']
 }
+
+/** In place of an inode number that would be another after the next mount. */
+export const NO_INODE = '\0'.repeat(8)
+let lastVolume: { dev: bigint; isForeign: boolean } | undefined
 
 /** No program can set ctime, so a write shows here even when size and mtime are put back. */
 export function stampOf({ ino, ctimeNs }: BigIntStats): string {
@@ -32,6 +39,21 @@ export function stampOf({ ino, ctimeNs }: BigIntStats): string {
   stamp.writeBigUInt64LE(BigInt.asUintN(64, ino))
   stamp.writeBigUInt64LE(BigInt.asUintN(64, ctimeNs), 8)
   return stamp.toString('latin1')
+}
+
+/** How long a further write might leave this stamp as it is. */
+export function tickMsOf(stamp: string): number {
+  return tickMsAt(Buffer.from(stamp, 'latin1').readBigInt64LE(NO_INODE.length))
+}
+
+function tickMsAt(ctimeNs: bigint): number {
+  return ctimeNs % NANOS === 0n ? COARSE_TICK_MS : TICK_MS
+}
+
+/** As much of a stamp as the next backup can expect to find again. */
+function lastingStamp(stamp: string, path: string, { dev }: BigIntStats): string {
+  if (lastVolume?.dev !== dev) lastVolume = { dev, isForeign: isForeignVolume(path) }
+  return lastVolume.isForeign ? NO_INODE + stamp.slice(NO_INODE.length) : stamp
 }
 
 export function describe(path: string, stat: BigIntStats, followed: boolean, passage = false): Description {
@@ -46,9 +68,8 @@ export function describe(path: string, stat: BigIntStats, followed: boolean, pas
     ...(passage ? { mtimeSeconds: 0, mtimeNanos: 0, passage } : timeOf(stat.mtimeNs)),
   }
   const stamp = type === 'file' ? stampOf(stat) : ''
-  const tickMs = stat.ctimeNs % NANOS === 0n ? COARSE_TICK_MS : TICK_MS
-  const settled = Math.abs(Date.now() - Number(stat.ctimeMs)) > tickMs
-  if (stamp && settled) attributes.stamp = stamp
+  const settled = Math.abs(Date.now() - Number(stat.ctimeMs)) > tickMsAt(stat.ctimeNs)
+  if (stamp && settled) attributes.stamp = lastingStamp(stamp, path, stat)
   if (type === 'symlink') attributes.target = readlinkSync(systemPath(path), 'latin1')
   if (type.endsWith('device')) attributes.device = splitDevice(stat.rdev)
   if (type !== 'folder' && stat.nlink > 1n)
@@ -65,7 +86,8 @@ export function describe(path: string, stat: BigIntStats, followed: boolean, pas
   }
   const size = type === 'file' ? Number(stat.size) : 0
   const sparse = Number(stat.blocks) * 512 < size
-  return { attributes: encodeAttributes(attributes), size, stamp, sparse, settled, followed, problem }
+  const { xattrs } = attributes
+  return { attributes: encodeAttributes(attributes), size, stamp, sparse, settled, followed, problem, xattrs }
 }
 
 function timeOf(nanos: bigint): { mtimeSeconds: number; mtimeNanos: number } {

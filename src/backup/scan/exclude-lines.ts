@@ -106,7 +106,9 @@ export class Excludes {
   }
 
   below(name: string): Excludes {
-    return this.#parts.length === 0 ? this : new Excludes(step(this.#parts, comparableName(name)), this.#judge)
+    return this.#parts.length === 0
+      ? this
+      : new Excludes(step(this.#parts, comparableName(name)), this.#judge)
   }
 }
 
@@ -151,7 +153,8 @@ function descend(start: readonly Part[], source: string): readonly Part[] {
 /** A line that starts with a wildcard, such as `/*`, means the top of a backed-up path alone. */
 function fullForms(pattern: string): string[] {
   const rest = belowHome(pattern)
-  if (rest === undefined) return pattern.startsWith('/') && !hasWildcards(pattern.split('/')[1]) ? [pattern] : []
+  if (rest === undefined)
+    return pattern.startsWith('/') && !hasWildcards(pattern.split('/')[1]) ? [pattern] : []
   return spellingsOf(pathFromText(homedir())).map((home) => escapeGlob(pathToText(home)) + rest)
 }
 

@@ -3,7 +3,7 @@ import type { Description } from './describe.js'
 
 /** A step of the scan as it passes between threads: as bytes, which cost far less than cloned objects. */
 type Scanned =
-  | { kind: 'entry'; name: string; description: Description }
+  | { kind: 'entry'; name: string; description: Description; hasJournal: boolean }
   | { kind: 'leave'; isMount: boolean }
   | { kind: 'problem'; path: string; reason: string }
 
@@ -23,6 +23,7 @@ export function writeScanned(writer: ByteWriter, scanned: Scanned): void {
     .uint(+sparse)
     .uint(+settled)
     .uint(+followed)
+    .uint(+scanned.hasJournal)
 }
 
 export function readScanned(batch: Uint8Array): Scanned[] {
@@ -41,6 +42,7 @@ export function readScanned(batch: Uint8Array): Scanned[] {
         settled: reader.uint() === 1,
         followed: reader.uint() === 1,
       },
+      hasJournal: reader.uint() === 1,
     }
   })
 }

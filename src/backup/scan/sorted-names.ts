@@ -24,15 +24,28 @@ export function* namesIn(path: string): Generator<string> {
   }
 }
 
-/** A folder's names in byte order. A huge folder is sorted in runs on disk, so that memory stays flat. */
-export function* sortedNames(path: string, folderBytes: number, scratchFolder: string): Generator<string> {
-  if (folderBytes < SMALL_FOLDER_BYTES) return yield* readdirSync(systemPath(path), 'latin1').sort()
+/**
+ * A folder's names in byte order. A huge folder is sorted in runs on disk, so that memory stays flat.
+ * `onName` hears of them all before the first comes.
+ */
+export function* sortedNames(
+  path: string,
+  folderBytes: number,
+  scratchFolder: string,
+  onName: (name: string) => void,
+): Generator<string> {
+  if (folderBytes < SMALL_FOLDER_BYTES) {
+    const all = readdirSync(systemPath(path), 'latin1').sort()
+    for (const name of all) onName(name)
+    return yield* all
+  }
   const runs: Iterator<string>[] = []
   let names: string[] = []
   let scratch: number | undefined
   let scratchBytes = 0
   try {
     for (const name of namesIn(path)) {
+      onName(name)
       if (names.push(name) < RUN_NAMES) continue
       scratch ??= openScratch(scratchFolder)
       const run = `${names.sort().join('/')}/`

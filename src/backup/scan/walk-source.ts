@@ -1,19 +1,17 @@
 import { type BigIntStats, lstatSync, statSync } from 'node:fs'
 import { resolve } from 'node:path'
 import { codeOf } from '../../base/errors.js'
+import { databaseOf, JOURNAL_SUFFIXES } from '../files/journals.js'
 import { childPath, pathFromText, systemPath, unescapeName } from '../files/paths.js'
 import { reasonOf } from '../files/problems.js'
 import type { Source } from '../vault.js'
 import type { Disks } from './disks.js'
 import type { ExcludeLines, Excludes } from './exclude-lines.js'
-import {
-  CACHE_TAG,
-  isCacheFolder,
-  isKernelFolder,
-  OwnFolders,
-  refuseSharedStore,
-} from './exclusions.js'
+import { CACHE_TAG, isCacheFolder, isKernelFolder, OwnFolders, refuseSharedStore } from './exclusions.js'
 import { sortedNames } from './sorted-names.js'
+
+/** In one folder. The journals of further ones are saved as any file is. */
+const MAX_DATABASES = 65_536
 
 export interface ScanRequest extends Source {
   readonly scratchFolder: string
@@ -21,7 +19,15 @@ export interface ScanRequest extends Source {
 
 /** A folder's entries follow it, in the order of their names, up to its 'leave'. */
 export type Step =
-  | { kind: 'entry'; name: string; path: string; stat: BigIntStats; followed: boolean; passage: boolean }
+  | {
+      kind: 'entry'
+      name: string
+      path: string
+      stat: BigIntStats
+      followed: boolean
+      passage: boolean
+      hasJournal: boolean
+    }
   | { kind: 'leave'; isMount: boolean }
   | { kind: 'problem'; path: string; reason: string }
 
@@ -37,17 +43,21 @@ interface Folder {
   readonly route?: Route
   /** Undefined in a passage, of which only the route is taken. */
   readonly excludes?: Excludes
+  /** The names for which its listing has a journal. */
+  databases?: Set<string>
 }
 
 /** Everything to back up, as the content of the folder `/`. */
 export function* walkSource(request: ScanRequest, lines: ExcludeLines, disks: Disks): Generator<Step> {
   const own = new OwnFolders(request.ownFolders)
 
-  function* namesOf({ path, stat, route, excludes }: Folder, parent?: Folder): Generator<string> {
+  function* namesOf(folder: Folder, parent?: Folder): Generator<string> {
+    const { path, stat, route, excludes } = folder
     const routed = [...(route?.next.keys() ?? [])]
     if (!excludes || (stat.dev !== parent?.stat.dev && isKernelFolder(path))) yield* routed.sort()
     else if (!route?.isSource && isCacheFolder(path)) yield* [CACHE_TAG, ...routed].sort()
-    else yield* sortedNames(path, Number(stat.size), request.scratchFolder)
+    else
+      yield* sortedNames(path, Number(stat.size), request.scratchFolder, (name) => noteJournal(folder, name))
   }
 
   /** Undefined for what is left out. */
@@ -93,7 +103,11 @@ export function* walkSource(request: ScanRequest, lines: ExcludeLines, disks: Di
       path = childPath(path, name)
       const found = look(top.folder, name, path)
       if (!found) continue
-      yield { kind: 'entry', name, path, stat: found.stat, followed: !!found.route, passage: !found.excludes }
+      const followed = !!found.route
+      const hasJournal = followed
+        ? found.stat.isFile() && JOURNAL_SUFFIXES.some((suffix) => isStillListed(path + suffix))
+        : top.folder.databases?.has(name) === true
+      yield { kind: 'entry', name, path, stat: found.stat, followed, passage: !found.excludes, hasJournal }
       if (!found.stat.isDirectory()) continue
       const isSource = found.route?.isSource ?? false
       const isMount = !!top.folder.excludes && found.stat.dev !== top.folder.stat.dev
@@ -104,6 +118,13 @@ export function* walkSource(request: ScanRequest, lines: ExcludeLines, disks: Di
       if (!deletedMeanwhile) yield { kind: 'problem', path, reason: reasonOf(error) }
     }
   }
+}
+
+function noteJournal(folder: Folder, name: string): void {
+  const database = databaseOf(name)
+  if (database === undefined) return
+  folder.databases ??= new Set()
+  if (folder.databases.size < MAX_DATABASES) folder.databases.add(database)
 }
 
 function isStillListed(path: string): boolean {

@@ -17,11 +17,18 @@ export const command: CommandSpec<{ remove?: boolean }> = {
   summary: 'leave files out of backups, or show what is left out',
   details:
     'A name or a pattern such as *.iso counts in every folder, and a path only where it is. Quote patterns, or the shell reads them. Earlier snapshots keep what they have.',
-  examples: ["kith exclude ~/Downloads '*.iso' node_modules/", 'kith exclude', "kith exclude --remove '*.iso'"],
+  examples: [
+    "kith exclude ~/Downloads '*.iso' node_modules/",
+    'kith exclude',
+    "kith exclude --remove '*.iso'",
+  ],
   declare: (command) =>
-    command.argument('[pattern...]').option('--remove', 'take these off the list, so they are backed up again'),
+    command
+      .argument('[pattern...]')
+      .option('--remove', 'take these off the list, so they are backed up again'),
   async run({ home }, { remove }, typed) {
-    if (remove && typed.length === 0) throw usageError('Name the patterns to remove. `kith exclude` lists them.')
+    if (remove && typed.length === 0)
+      throw usageError('Name the patterns to remove. `kith exclude` lists them.')
     const { loadConfig, setConfig } = await import('../../config/file.js')
     const { surveyExcludes } = await import('../../backup/scan/survey-excludes.js')
     let config = await loadConfig(home)
@@ -39,7 +46,9 @@ export const command: CommandSpec<{ remove?: boolean }> = {
     const told = typed.length > 0 ? await tellDaemon(home) : []
     const { exclude, store } = config
     const survey = surveyExcludes({ paths, exclude, ownFolders: [home, store], scratchFolder: tmpdir() })
-    const shown = survey.patterns.filter(({ pattern }) => typed.length === 0 || (!remove && hasLine(wanted, pattern)))
+    const shown = survey.patterns.filter(
+      ({ pattern }) => typed.length === 0 || (!remove && hasLine(wanted, pattern)),
+    )
     return {
       json: { added, removed, exclude, ...survey },
       lines: [
@@ -68,9 +77,13 @@ function hasLine(lines: readonly string[], line: string): boolean {
 function listedAs(lines: readonly string[], typed: string, wanted: string): string[] {
   const bare = (line: string): string => meaningOf(line).replace(/\\(?=[[{])|\/$/g, '')
   const exact = lines.filter((line) => hasLine([typed, wanted], line))
-  const found = exact.length > 0 ? exact : lines.filter((line) => [typed, wanted].map(bare).includes(bare(line)))
+  const found =
+    exact.length > 0 ? exact : lines.filter((line) => [typed, wanted].map(bare).includes(bare(line)))
   if (found.length > 0) return found
-  throw new KithError('not-excluded', `${typed} is not on the list, so nothing was removed. \`kith exclude\` shows it.`)
+  throw new KithError(
+    'not-excluded',
+    `${typed} is not on the list, so nothing was removed. \`kith exclude\` shows it.`,
+  )
 }
 
 function listLines(patterns: readonly Matches[]): Line[] {
@@ -101,7 +114,8 @@ function totalLines({ patterns, excluded, included, mounts }: Survey): Line[] {
 }
 
 function noMatch(pattern: string, sources: readonly string[]): string {
-  if (sources.length === 0) return `${pattern} matches nothing yet, since no path is backed up. Run \`kith add PATH\`.`
+  if (sources.length === 0)
+    return `${pattern} matches nothing yet, since no path is backed up. Run \`kith add PATH\`.`
   const source = sources.find((path) => path.normalize('NFC') === meaningOf(pattern).replace(/\/$/, ''))
   return source
     ? `${pattern} matches nothing, since a path that you added is never excluded. Use \`kith drop\` for ${source}.`
