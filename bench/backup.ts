@@ -7,6 +7,7 @@ import { Command, InvalidArgumentError } from 'commander'
 import { messageOf } from '../dist/base/errors.js'
 import { compare } from './backup/compare.js'
 import { idle, limits, slowHolder } from './backup/daemon.js'
+import { history } from './backup/history.js'
 import { Inputs } from './backup/inputs.js'
 import { RATES, shapedLinks } from './backup/links.js'
 import { scaleBytes, scaleFiles } from './backup/scale.js'
@@ -20,6 +21,8 @@ interface Options {
   tools: string[]
   runs: number
   rates: string[]
+  files: number
+  snapshots: number
   inputs?: string
   write?: boolean
 }
@@ -40,6 +43,7 @@ const PARTS: Record<string, Part> = {
   slow: slowHolder,
   idle,
   limit: limits,
+  history,
   'scale-bytes': scaleBytes,
   'scale-files': scaleFiles,
 }
@@ -68,6 +72,7 @@ async function run(folder: string | undefined, options: Options): Promise<void> 
   const names = options.only ?? (own ? [] : [...Object.keys(COMPARISONS), ...(isRoot ? ['links'] : [])])
   if (own || names.some((name) => name in COMPARISONS)) requireInstalled(options.tools)
   if (names.includes('links') && options.tools.includes('restic')) requireInstalled(['restic', 'rclone'])
+  if (names.includes('history') && options.tools.includes('restic')) requireInstalled(['restic'])
   const scratch = realpathSync(mkdtempSync(join(tmpdir(), 'kith-bench-')))
   process.once('exit', () => rmSync(scratch, { recursive: true, force: true, maxRetries: 5 }))
   for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.exit(1))
@@ -95,6 +100,8 @@ await new Command('bench:backup')
   .option('--tools <names>', 'the tools to compare', someOf(TOOLS), Object.keys(TOOLS))
   .option('--rates <list>', 'the links to shape, in Mbit/s', someOf(RATES), Object.keys(RATES))
   .option('--runs <count>', 'turns for each tool', count, 3)
+  .option('--files <count>', 'the files of the history', count, 100_000)
+  .option('--snapshots <count>', 'the snapshots of the history', count, 50)
   .option('--inputs <folder>', 'keep the generated inputs here for the next time')
   .option('--write', 'also put the tables in docs/performance.md')
   .action(run)

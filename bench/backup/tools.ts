@@ -63,18 +63,27 @@ async function localTurn(
   return turn
 }
 
+/** Makes a repository, and returns what runs restic on it. */
+export async function initRestic(
+  folder: string,
+  store: string,
+): Promise<(...args: string[]) => Promise<Cost>> {
+  const env = {
+    ...process.env,
+    RESTIC_REPOSITORY: store,
+    RESTIC_PASSWORD: 'bench',
+    RESTIC_CACHE_DIR: join(folder, 'cache'),
+  }
+  const restic = (...args: string[]) => timed('restic', ['--quiet', ...args], { env })
+  await restic('init')
+  return restic
+}
+
 export const TOOLS: Record<string, (source: string, scratch: string) => Promise<Turn>> = {
   kith: kithTurn,
   restic: (source, scratch) =>
     localTurn(source, scratch, async (folder, store) => {
-      const env = {
-        ...process.env,
-        RESTIC_REPOSITORY: store,
-        RESTIC_PASSWORD: 'bench',
-        RESTIC_CACHE_DIR: join(folder, 'cache'),
-      }
-      const restic = (...args: string[]) => timed('restic', ['--quiet', ...args], { env })
-      await restic('init')
+      const restic = await initRestic(folder, store)
       return {
         backup: () => restic('backup', source),
         restore: (target) => restic('restore', 'latest', '--target', target),

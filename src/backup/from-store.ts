@@ -15,7 +15,7 @@ import { isSealedWith } from './holders/sealed.js'
 import type { DataKeys } from './keys.js'
 import { localHolder } from './local-holder.js'
 import { Manifest } from './manifest/manifest.js'
-import { findSnapshot } from './repository/find-snapshot.js'
+import { findSnapshot, snapshotsById } from './repository/find-snapshot.js'
 import type { Repository } from './repository/repository.js'
 import { restore } from './restore/restore.js'
 import { inWiderRepository } from './safety/released.js'
@@ -29,7 +29,7 @@ export interface StoreSource {
   readonly keys: DataKeys
 }
 
-/** Deleted snapshots can be named too, but `latest` is a deleted one only when there is no other. */
+/** Deleted snapshots can be named by their ids. Any other name means a deleted one only when there is no other. */
 export function restoreFromStores(
   source: StoreSource & { readonly request: RestoreRequest },
   work: Work,
@@ -39,7 +39,10 @@ export function restoreFromStores(
     const all = repository.snapshots()
     const live = all.filter((snapshot) => !isDeleted(snapshot))
     const wantsLatest = request.snapshot.trim().toLowerCase() === 'latest'
-    const snapshot = findSnapshot(wantsLatest && live.length > 0 ? live : all, request.snapshot)
+    const snapshot = findSnapshot(
+      live.length > 0 && snapshotsById(all, request.snapshot).length === 0 ? live : all,
+      request.snapshot,
+    )
     const restored = await restore(repository, { ...request, snapshot: snapshot.id }, work)
     const result = { ...restored, warnings: absenceWarnings(snapshot, live, request.path) }
     const unread = repository.replicas

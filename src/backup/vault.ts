@@ -67,6 +67,30 @@ export interface Entry {
   readonly target?: string
 }
 
+/** An entry, with a snapshot that has it and that snapshot's time. */
+export interface Sighting extends Entry {
+  readonly snapshot: string
+  readonly time: string
+}
+
+/** In the newest snapshot that has the path. */
+export interface Match extends Sighting {
+  readonly inLatest: boolean
+}
+
+/** In the first snapshot that has this content. */
+export interface Version extends Sighting {
+  readonly lastSnapshot: string
+}
+
+export interface Usage {
+  readonly path: string
+  readonly bytes: number
+  readonly files: number
+  /** Only on a last row that sums up so many of the smallest entries. */
+  readonly others?: number
+}
+
 export interface Change {
   readonly path: string
   readonly change: 'added' | 'removed' | 'modified' | 'metadata'
@@ -236,7 +260,7 @@ export interface Backlog {
 
 /**
  * An owner's backup: everything that the daemon asks of `src/backup`. Any calls may overlap; the vault orders
- * those that must not. A snapshot is named by `latest` or by a prefix of its id.
+ * those that must not. A snapshot is named as `parseSnapshotName` reads it.
  */
 export interface Vault {
   estimate(source: Source, work: Work): Promise<Estimate>
@@ -251,6 +275,10 @@ export interface Vault {
   /** What lies at and below `path`; with `shallow`, only a folder's own entries. */
   list(request: { snapshot: string; path?: string; shallow?: boolean }, work: Work): AsyncIterable<Entry>
   diff(request: { from: string; to: string }, work: Work): AsyncIterable<Change>
+  find(request: { pattern: string }, work: Work): AsyncIterable<Match>
+  versions(request: { path: string }, work: Work): AsyncIterable<Version>
+  /** The largest first. */
+  usage(request: { snapshot: string; path?: string }, work: Work): Promise<Usage[]>
   readFile(request: { snapshot: string; path: string }, work: Work): AsyncIterable<Uint8Array>
   restore(request: RestoreRequest, work: Work): Promise<RestoreResult>
   forget(request: ForgetRequest, work: Work): Promise<{ forgotten: Snapshot[]; kept: Snapshot[] }>

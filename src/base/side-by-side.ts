@@ -2,7 +2,11 @@
 const WIDTH = 3
 
 /** Runs a task for each item, a few at a time. After a failure it starts no more, and waits for those begun. */
-export async function sideBySide<T>(items: readonly T[], task: (item: T) => Promise<void>): Promise<void> {
+export async function sideBySide<T>(
+  items: readonly T[],
+  task: (item: T) => Promise<void>,
+  width: number = WIDTH,
+): Promise<void> {
   let next = 0
   let failure: { error: unknown } | undefined
   const runOn = async (): Promise<void> => {
@@ -12,6 +16,6 @@ export async function sideBySide<T>(items: readonly T[], task: (item: T) => Prom
       })
     }
   }
-  await Promise.all(Array.from({ length: WIDTH }, runOn))
+  await Promise.all(Array.from({ length: Math.min(width, items.length) }, runOn))
   if (failure) throw failure.error
 }

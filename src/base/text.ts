@@ -48,3 +48,10 @@ export function listed(names: readonly string[], word: 'and' | 'or' = 'and'): st
       : names
   return shown.length < 2 ? shown.join('') : `${shown.slice(0, -1).join(', ')} ${word} ${shown.at(-1)}`
 }
+
+/** An ISO 8601 time as local time, such as 2026-03-01 14:05:09. */
+export function localTime(isoTime: string): string {
+  const time = new Date(isoTime)
+  const local = new Date(time.getTime() - time.getTimezoneOffset() * 60_000)
+  return Number.isNaN(local.getTime()) ? isoTime : local.toISOString().slice(0, -5).replace('T', ' ')
+}

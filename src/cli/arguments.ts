@@ -3,6 +3,10 @@ import { InvalidArgumentError } from 'commander'
 import { expandHome } from '../backup/files/typed-path.js'
 import { KithError, messageOf } from '../base/errors.js'
 
+export const SNAPSHOT_HELP = 'the start of an id, `latest`, `latest~2`, a date, or an age such as `3d`'
+/** The arguments that name snapshots. */
+export const SNAPSHOT_ARGUMENTS = ['snapshot', 'from', 'to']
+
 /** Wrong usage that only a command can see. It exits with 2. */
 export function usageError(message: string): KithError {
   return new KithError('usage', message)

@@ -34,6 +34,8 @@ export interface Report {
 export interface Listing<Item = unknown> {
   readonly items: AsyncIterable<Item>
   line(item: Item): Line
+  /** Printed on standard error when there is no item. */
+  readonly none?: string
 }
 
 /** Each file in `commands` exports one of these as `command`. Help loads them all, so keep their imports light. */

@@ -1,8 +1,8 @@
 import type { Command } from 'commander'
 import { KEYS } from '../config/keys.js'
+import { SNAPSHOT_ARGUMENTS } from './arguments.js'
 
 const KEY_ARGUMENTS = ['key']
-const SNAPSHOT_ARGUMENTS = ['snapshot', 'from', 'to']
 
 /**
  * What may come next, by what has been typed. A state is the commands so far, as in "kith config set",

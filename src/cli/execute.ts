@@ -2,7 +2,7 @@ import { constants } from 'node:os'
 import { codeOf, KithError, messageOf } from '../base/errors.js'
 import type { Work } from '../base/work.js'
 import type { CommandSpec, Context, Listing, Report } from './command.js'
-import { type Line, printLines, render, toJson, write } from './output.js'
+import { type Line, printLines, readerLeft, render, toJson, write } from './output.js'
 import { ProgressBar } from './progress-bar.js'
 
 const USAGE_CODES = ['usage', 'bad-setting']
@@ -95,12 +95,8 @@ async function printListing(listing: Listing, json: boolean, bar: ProgressBar): 
   }
   bar.clear()
   if (json) await write(started ? '\n]\n' : '[]\n')
+  if (!started && listing.none) printLines([listing.none], process.stderr)
   return 0
-}
-
-/** A reader that has seen enough, as in `kith ls latest | head`, is no failure. */
-function readerLeft(error: unknown): boolean {
-  return codeOf(error) === 'EPIPE'
 }
 
 /** Says what went wrong, with no stack trace, and returns the exit code. */

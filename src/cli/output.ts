@@ -1,3 +1,4 @@
+import { codeOf } from '../base/errors.js'
 import { printable } from '../base/text.js'
 
 const STYLES = { bold: '1', dim: '2', good: '1;32', warning: '1;33', bad: '1;31' }
@@ -20,7 +21,7 @@ export function printLines(lines: readonly Line[], stream: NodeJS.WriteStream = 
 }
 
 /** Waits until standard output has taken the text, and fails if it cannot. */
-export function write(text: string): Promise<void> {
+export function write(text: string | Uint8Array): Promise<void> {
   return new Promise((resolve, reject) => {
     process.stdout.write(text, (error) => (error ? reject(error) : resolve()))
   })
@@ -34,9 +35,7 @@ export function toJson(value: unknown, indent?: number): string {
   )
 }
 
-/** An ISO 8601 time as local time, such as 2026-03-01 14:05:09. */
-export function localTime(isoTime: string): string {
-  const time = new Date(isoTime)
-  const local = new Date(time.getTime() - time.getTimezoneOffset() * 60_000)
-  return Number.isNaN(local.getTime()) ? isoTime : local.toISOString().slice(0, -5).replace('T', ' ')
+/** A reader that has seen enough, as in `kith ls latest | head`, is no failure. */
+export function readerLeft(error: unknown): boolean {
+  return codeOf(error) === 'EPIPE'
 }

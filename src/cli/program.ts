@@ -1,8 +1,9 @@
 import { readFileSync } from 'node:fs'
 import { Command } from 'commander'
+import { withTimeZone } from '../backup/repository/snapshot-name.js'
 import { packageFile } from '../base/package-file.js'
 import { findHome } from '../config/home.js'
-import { typedPath } from './arguments.js'
+import { SNAPSHOT_ARGUMENTS, typedPath } from './arguments.js'
 import type { CommandGroup, CommandSpec } from './command.js'
 import { execute } from './execute.js'
 
@@ -11,8 +12,9 @@ const HEADINGS: Record<string, string[]> = {
   'Set up:': ['init', 'service', 'daemon', 'config', 'notify', 'completions'],
   'Circle:': ['invite', 'join', 'remove', 'leave', 'place'],
   'Back up:': ['add', 'drop', 'exclude', 'backup', 'status', 'ui'],
-  'Get files back:': ['key', 'recover', 'snapshots', 'ls', 'diff', 'restore', 'undelete', 'resume'],
-  'Upkeep:': ['check', 'forget', 'pin', 'unpin', 'prune', 'purge', 'doctor'],
+  'Get files back:': ['find', 'versions', 'cat', 'restore', 'snapshots', 'ls', 'diff', 'undelete'],
+  'Replace a lost machine:': ['key', 'recover', 'resume'],
+  'Upkeep:': ['check', 'du', 'forget', 'pin', 'unpin', 'prune', 'purge', 'doctor'],
   'Try it out:': ['demo', 'simulate'],
 }
 
@@ -64,7 +66,10 @@ function addCommand(parent: Command, name: string, spec: CommandSpec | CommandGr
   spec.declare?.(command)
   command.action(async () => {
     const { home, json = false } = command.optsWithGlobals()
-    const args = command.processedArgs.flat().filter((argument) => argument !== undefined)
+    const args = command.registeredArguments.flatMap((argument, at) => {
+      const values: string[] = [command.processedArgs[at] ?? []].flat()
+      return SNAPSHOT_ARGUMENTS.includes(argument.name()) ? values.map(withTimeZone) : values
+    })
     const given = { home: findHome(home), json, wholeProgram: () => buildProgram() }
     process.exitCode = await execute(spec, given, command.opts(), args)
   })

@@ -1,8 +1,8 @@
-import type { Problems, Snapshot } from '../backup/vault.js'
-import { counted } from '../base/text.js'
+import type { Problems, Sighting, Snapshot } from '../backup/vault.js'
+import { counted, localTime } from '../base/text.js'
 import { formatSize } from '../base/units.js'
 import type { Departure } from '../control/api.js'
-import { type Line, localTime } from './output.js'
+import type { Line } from './output.js'
 import { table } from './table.js'
 
 const SHORT_ID_LENGTH = 8
@@ -39,6 +39,12 @@ export function snapshotTable(snapshots: readonly Snapshot[]): Line[] {
       paths.join(', '),
     ]),
   )
+}
+
+export function foundLine({ snapshot, time, type, size, path, target }: Sighting, note = ''): string {
+  const name = target === undefined ? path : `${path} -> ${target}`
+  const shownSize = (type === 'file' ? formatSize(size) : type).padStart(7)
+  return `${shortId(snapshot)}  ${localTime(time)}  ${shownSize}  ${name}${note}`
 }
 
 export function problemLines({ problems, problemCount }: Problems): string[] {

@@ -3,6 +3,9 @@ import type {
   Change,
   CheckResult,
   Entry,
+  Match,
+  Usage,
+  Version,
   PruneResult,
   RestoreRequest,
   RestoreResult,
@@ -196,6 +199,7 @@ export interface Calls {
     work: Work,
   ): Promise<BackupResult & { replicas: number; warnings: string[] }>
   snapshots(request: { deleted?: boolean }, work: Work): Promise<Snapshot[]>
+  du(request: { snapshot: string; path?: string }, work: Work): Promise<Usage[]>
   restore(request: RestoreRequest, work: Work): Promise<RestoreResult>
   /** With no snapshot named, applies the `keep` rules. */
   forget(
@@ -218,4 +222,8 @@ export interface Calls {
 export interface Listings {
   ls(request: { snapshot: string; path?: string; shallow?: boolean }, work: Work): AsyncIterable<Entry>
   diff(request: { from: string; to: string }, work: Work): AsyncIterable<Change>
+  find(request: { pattern: string }, work: Work): AsyncIterable<Match>
+  versions(request: { path: string }, work: Work): AsyncIterable<Version>
+  /** A file's bytes, piece by piece, in base64. */
+  cat(request: { snapshot: string; path: string }, work: Work): AsyncIterable<string>
 }

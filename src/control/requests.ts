@@ -43,6 +43,10 @@ const REQUESTS: { [Name in keyof Handlers]: z.ZodType<Parameters<Handlers[Name]>
   ui: none,
   ls: z.strictObject({ snapshot: text, path: text.optional(), shallow: flag }),
   diff: z.strictObject({ from: text, to: text }),
+  find: z.strictObject({ pattern: text.min(1) }),
+  versions: z.strictObject({ path: text }),
+  cat: z.strictObject({ snapshot: text, path: text }),
+  du: z.strictObject({ snapshot: text, path: text.optional() }),
 }
 
 const ENVELOPE = z.object({ version: z.int(), call: text, request: z.unknown() })

@@ -1,22 +1,18 @@
 import { posix } from 'node:path'
 import { KithError } from '../../base/errors.js'
-import { childPath, pathFromText, unescapeName } from '../files/paths.js'
-import { rootOf, type StoredSnapshot } from '../format/snapshot.js'
-import { encodeAttributes, type TreeEntry, typeOf } from '../format/tree.js'
+import { counted, listed, localTime } from '../../base/text.js'
+import { hasWildcards } from '../files/glob.js'
+import { pathToText } from '../files/paths.js'
+import type { StoredSnapshot } from '../format/snapshot.js'
+import type { TreeEntry } from '../format/tree.js'
 import type { ChunkReader } from '../repository/chunk-reader.js'
 import { findSnapshot } from '../repository/find-snapshot.js'
-import { FolderCursor } from '../repository/folder-cursor.js'
 import type { Repository } from '../repository/repository.js'
+import { entryIn, type History, historyReader, newestWith, type Place } from './history.js'
+import { existsAsTyped, selectPlaces } from './search.js'
 
-const ROOT_ATTRIBUTES = encodeAttributes({
-  type: 'folder',
-  mode: 0o755,
-  uid: 0,
-  gid: 0,
-  mtimeSeconds: 0,
-  mtimeNanos: 0,
-  passage: true,
-})
+/** The most paths that one pattern may stand for, where all are held at once. */
+export const MAX_MATCHES = 100_000
 
 export interface Found {
   readonly path: string
@@ -34,43 +30,93 @@ export async function namedSnapshot(
   return findSnapshot(repository.snapshots(), name)
 }
 
-/** The entry at a path as people type it or as `ls` prints it. */
+/** The one entry that a path stands for. */
 export async function findEntry(
   reader: ChunkReader,
   snapshot: StoredSnapshot,
   pathText = '/',
 ): Promise<Found> {
-  let found: Found = {
-    path: '/',
-    entry: { name: '', attributes: ROOT_ATTRIBUTES, content: rootOf(snapshot) },
-  }
-  for (const name of pathFromText(posix.resolve('/', pathText)).split('/').filter(Boolean)) {
-    const entry = await childOf(reader, found.entry, name)
-    if (!entry) {
-      const id = snapshot.id.slice(0, 8)
-      throw new KithError(
-        'no-such-path',
-        `${pathText} is not in snapshot ${id}. \`kith ls ${id}\` lists what is.`,
-      )
-    }
-    found = { path: childPath(found.path, entry.name), entry, parent: found }
-  }
-  return found
+  const all = await findEntries(reader, snapshot, pathText)
+  if (all.length === 1) return all[0]
+  const paths = listed(all.map(({ path }) => pathToText(path)))
+  throw new KithError(
+    'ambiguous-path',
+    `${pathText} matches ${counted(all.length, 'path')}: ${paths}. Give one of them.`,
+  )
 }
 
-async function childOf(
+/**
+ * The entries that a path or a pattern stands for, none inside another. When there is none, the error names the
+ * newest snapshot that has one.
+ */
+export async function findEntries(
   reader: ChunkReader,
-  folder: TreeEntry,
-  typed: string,
-): Promise<TreeEntry | undefined> {
-  if (typeOf(folder) !== 'folder') return undefined
-  const lost: unknown[] = []
-  for (const name of new Set([typed, unescapeName(typed)])) {
-    const entry = await new FolderCursor(reader.folder(folder.content, (error) => lost.push(error))).seek(
-      name,
-    )
-    if (entry?.name === name) return entry
+  snapshot: StoredSnapshot,
+  pathText = '/',
+): Promise<Found[]> {
+  const isPattern = hasWildcards(pathText)
+  const alone: History = { reader, snapshots: [snapshot], onMissing: refuseMissing }
+  const { found } = await selectIn(alone, pathText, 0)
+  const isAsTyped = found.length === 1 && isSamePath(found[0].path, pathText)
+  if (found.length > 0 && (!isPattern || isAsTyped)) return found
+
+  // A file called `a[1]` that only another snapshot has must not be answered with this one's `a1`.
+  const { repository, signal } = reader
+  const known = repository.snapshots()
+  const snapshots = known.some(({ id }) => id === snapshot.id) ? known : [...known, snapshot]
+  const at = snapshots.findIndex(({ id }) => id === snapshot.id)
+  const all: History = {
+    reader: historyReader(repository, signal),
+    snapshots,
+    onMissing: (error, having) => having.includes(at) && refuseMissing(error),
   }
-  if (lost.length > 0) throw lost[0]
-  return undefined
+  if (found.length > 0 && !(await existsAsTyped(all, pathText))) return found
+  const overall = await selectIn(all, pathText, at)
+  if (overall.found.length > 0) return overall.found
+  throw lacking(snapshot, pathText, snapshots[overall.newest])
+}
+
+/** For a history of which every part must be read. */
+export function refuseMissing(error: unknown): never {
+  throw error
+}
+
+/** Whether a stored path is the typed one, in whichever Unicode form, and no mere match of it. */
+export function isSamePath(path: string, pathText: string): boolean {
+  return pathToText(path).normalize('NFC') === posix.resolve('/', pathText).normalize('NFC')
+}
+
+export function tooManyMatches(pathText: string): KithError {
+  return new KithError(
+    'too-many-paths',
+    `${pathText} matches more than ${counted(MAX_MATCHES, 'path')}. Give their folder, or a narrower pattern.`,
+  )
+}
+
+async function selectIn(
+  history: History,
+  pathText: string,
+  snapshot: number,
+): Promise<{ found: Found[]; newest: number }> {
+  const found: Found[] = []
+  let newest = -1
+  const parents = new WeakMap<Place, Found>()
+  const foundAt = (place: Place): Found => {
+    const { path, parent } = place
+    if (parent && !parents.has(parent)) parents.set(parent, foundAt(parent))
+    return { path, entry: entryIn(place, snapshot) as TreeEntry, parent: parent && parents.get(parent) }
+  }
+  for await (const place of selectPlaces(history, pathText)) {
+    newest = Math.max(newest, newestWith(place))
+    if (entryIn(place, snapshot) && found.push(foundAt(place)) > MAX_MATCHES) throw tooManyMatches(pathText)
+  }
+  return { found, newest }
+}
+
+function lacking(snapshot: StoredSnapshot, pathText: string, other: StoredSnapshot | undefined): KithError {
+  const id = snapshot.id.slice(0, 8)
+  const next = other
+    ? `The newest that has it is ${other.id.slice(0, 8)}, of ${localTime(new Date(other.startMs).toISOString())}.`
+    : `No other was found to have it. \`kith find\` searches by name, and \`kith ls ${id}\` lists what is there.`
+  return new KithError('no-such-path', `${pathText} is not in snapshot ${id}. ${next}`)
 }

@@ -5,7 +5,7 @@ import { decodeAttributes, type TreeEntry, typeOf } from '../format/tree.js'
 import { ChunkReader } from '../repository/chunk-reader.js'
 import type { Repository } from '../repository/repository.js'
 import type { Entry } from '../vault.js'
-import { findEntry, namedSnapshot } from './find-entry.js'
+import { findEntries, namedSnapshot } from './find-entry.js'
 
 /** The most that a Date holds. */
 const MAX_TIME_MS = 8.64e15
@@ -18,12 +18,13 @@ export async function* list(
 ): AsyncGenerator<Entry> {
   const snapshot = await namedSnapshot(repository, request.snapshot, signal)
   const reader = new ChunkReader(repository, signal)
-  const { path, entry } = await findEntry(reader, snapshot, request.path)
-  const isFolder = typeOf(entry) === 'folder'
-  if (path !== '/' && !(isFolder && request.shallow)) yield toEntry(path, entry, snapshot.startMs)
-  if (!isFolder) return
-  for await (const found of below(reader, path, entry, request.shallow))
-    yield toEntry(...found, snapshot.startMs)
+  for (const { path, entry } of await findEntries(reader, snapshot, request.path)) {
+    const isFolder = typeOf(entry) === 'folder'
+    if (path !== '/' && !(isFolder && request.shallow)) yield toEntry(path, entry, snapshot.startMs)
+    if (!isFolder) continue
+    for await (const found of below(reader, path, entry, request.shallow))
+      yield toEntry(...found, snapshot.startMs)
+  }
 }
 
 /** Each folder comes before what is in it. */
@@ -42,7 +43,7 @@ export async function* below(
   }
 }
 
-function toEntry(path: string, entry: TreeEntry, snapshotMs: number): Entry {
+export function toEntry(path: string, entry: TreeEntry, snapshotMs: number): Entry {
   const { type, mode, mtimeSeconds, mtimeNanos, target, passage } = decodeAttributes(entry.attributes)
   const timeMs = passage ? snapshotMs : mtimeSeconds * 1000 + Math.floor(mtimeNanos / 1e6)
   return {

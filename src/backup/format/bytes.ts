@@ -111,6 +111,19 @@ export class ByteReader {
     return this.#buffer.toString('latin1', this.#skip(this.uint()), this.#at)
   }
 
+  /** Passes over `bytes`. */
+  skipBytes(): void {
+    this.#skip(this.uint())
+  }
+
+  /** The first byte of the `bytes` that come next, which stay unread. */
+  peekBytes(): number | undefined {
+    const start = this.#at
+    const first = this.uint() > 0 ? this.#buffer[this.#at] : undefined
+    this.#at = start
+    return first
+  }
+
   /** Reads items up to the end. */
   all<T>(item: (reader: ByteReader) => T): T[] {
     const items: T[] = []

@@ -3,6 +3,7 @@ import { ByteReader, ByteWriter, malformed } from './bytes.js'
 const TYPES = ['file', 'folder', 'symlink', 'fifo', 'character-device', 'block-device', 'socket'] as const
 export type EntryType = (typeof TYPES)[number]
 
+const FOLDER = TYPES.indexOf('folder')
 const FIELD = { target: 1, device: 2, link: 3, xattr: 4, passage: 5, stamp: 6 }
 const MAX_UINT32 = 2 ** 32 - 1
 
@@ -41,15 +42,37 @@ export function writeEntry(writer: ByteWriter, { name, attributes, content }: Tr
 
 /** The entries of one chunk of a folder. Their names are safe to join to a path, and come after `after`. */
 export function decodeEntries(chunk: Uint8Array, after = ''): TreeEntry[] {
-  let previous = after
-  return new ByteReader(chunk).all((reader) => {
+  return selectEntries(chunk, () => true, after).entries
+}
+
+export interface Selection {
+  readonly entries: TreeEntry[]
+  /** Of all the chunk's entries, wanted or not. */
+  readonly lastName: string
+}
+
+/** As `decodeEntries`, but an entry that is not wanted costs only its name. */
+export function selectEntries(
+  chunk: Uint8Array,
+  wanted: (name: string, isFolder: boolean) => boolean,
+  after = '',
+): Selection {
+  const entries: TreeEntry[] = []
+  let lastName = after
+  for (const reader = new ByteReader(chunk); !reader.done; ) {
     const name = reader.byteString()
-    if (name <= previous || name === '.' || name === '..' || name.includes('/') || name.includes('\0')) {
+    if (name <= lastName || name === '.' || name === '..' || name.includes('/') || name.includes('\0')) {
       throw malformed('a folder holds a forbidden or repeated name')
     }
-    previous = name
-    return { name, attributes: reader.bytes(), content: reader.bytes() }
-  })
+    lastName = name
+    if (wanted(name, reader.peekBytes() === FOLDER)) {
+      entries.push({ name, attributes: reader.bytes(), content: reader.bytes() })
+    } else {
+      reader.skipBytes()
+      reader.skipBytes()
+    }
+  }
+  return { entries, lastName }
 }
 
 export function typeOf(entry: { readonly attributes: Uint8Array }): EntryType {

@@ -1,8 +1,9 @@
+import { KithError } from '../../base/errors.js'
 import type { VaultContext } from '../context.js'
 import { type StoredSnapshot, summarize } from '../format/snapshot.js'
 import { reconcile } from '../holders/reconcile.js'
 import type { Fate } from '../manifest/format.js'
-import { findSnapshot } from '../repository/find-snapshot.js'
+import { findSnapshot, SURE_ID_LENGTH, snapshotsById } from '../repository/find-snapshot.js'
 import type { ForgetRequest, Retention, Snapshot } from '../vault.js'
 import { expired } from './retention.js'
 
@@ -75,7 +76,16 @@ export async function decide(
 /** A snapshot that can no longer be read must be open to forgetting too. */
 function named(context: VaultContext, names: readonly string[]): string[] {
   const all = [...unreadableOf(context), ...context.repository.snapshots()]
-  return names.map((name) => findSnapshot(all, name).id)
+  return names.map((name) => {
+    const { id } = findSnapshot(all, name)
+    // `14d` may be meant as the start of an id, also of one that has just been forgotten.
+    const [other] = snapshotsById(name.trim().length < SURE_ID_LENGTH ? all : context.manifest.decisions(), name)
+    if (!other || snapshotsById([{ id }], name).length > 0) return id
+    throw new KithError(
+      'ambiguous-snapshot',
+      `"${name}" is an age, and also the start of the id ${other.id.slice(0, 8)}. Write "${name.trim()}ays", or give more of the id.`,
+    )
+  })
 }
 
 /** The kept snapshots of which only the manifest tells. Their time is that of the last decision on them. */

@@ -1,4 +1,3 @@
-import { freeBuffer } from '../../base/buffers.js'
 import { KithError } from '../../base/errors.js'
 import { listed } from '../../base/text.js'
 import { malformed } from '../format/bytes.js'
@@ -6,6 +5,7 @@ import { decodePieces, type Leaf, MAX_LIST_DEPTH } from '../format/content.js'
 import { cutChunk, unsealBlock } from '../format/pack.js'
 import { decodeEntries, type TreeEntry } from '../format/tree.js'
 import { OutOfReach } from '../replicas.js'
+import { BlockCache } from './block-cache.js'
 import type { ChunkLocation } from './chunk-map.js'
 import type { Repository } from './repository.js'
 
@@ -13,27 +13,30 @@ const CACHE_BYTES = 8 * 2 ** 20
 
 /** Reads verified chunks one by one, and the files and folders made of them. Make one for each piece of work. */
 export class ChunkReader {
-  readonly #repository: Repository
-  readonly #signal: AbortSignal
-  /** Unsealed blocks, the least recently used first. */
-  readonly #blocks = new Map<string, Buffer>()
-  #cachedBytes = 0
+  readonly repository: Repository
+  readonly signal: AbortSignal
+  readonly #blocks: BlockCache
   #reread?: Promise<unknown>
 
   /** With `trustCatalog`, a chunk that the catalog lacks is missing at once. */
-  constructor(repository: Repository, signal: AbortSignal, { trustCatalog = false } = {}) {
-    this.#repository = repository
-    this.#signal = signal
+  constructor(
+    repository: Repository,
+    signal: AbortSignal,
+    { trustCatalog = false, cache = new BlockCache(CACHE_BYTES) } = {},
+  ) {
+    this.#blocks = cache
+    this.repository = repository
+    this.signal = signal
     if (trustCatalog) this.#reread = Promise.resolve()
   }
 
   /** As the repository's `locate`, but the first miss has the catalog read again from the holders. */
   async locate(id: string): Promise<ChunkLocation[]> {
-    const locations = this.#repository.locate(id)
+    const locations = this.repository.locate(id)
     if (locations.length > 0) return locations
-    this.#reread ??= this.#repository.reread(this.#signal)
+    this.#reread ??= this.repository.reread(this.signal)
     await this.#reread
-    return this.#repository.locate(id)
+    return this.repository.locate(id)
   }
 
   /** Tries every copy of every pack that has the chunk, and then fails with 'missing-chunk'. */
@@ -41,14 +44,14 @@ export class ChunkReader {
     let cause: unknown
     const locations = await this.locate(id)
     for (const [at, location] of locations.entries()) {
-      this.#signal.throwIfAborted()
+      this.signal.throwIfAborted()
       try {
-        return await this.#readAt(id, location, () => this.#repository.isAnyInReach(locations.slice(at + 1)))
+        return await this.#readAt(id, location, () => this.repository.isAnyInReach(locations.slice(at + 1)))
       } catch (error) {
         if (!(cause instanceof OutOfReach)) cause = error
       }
     }
-    this.#signal.throwIfAborted()
+    this.signal.throwIfAborted()
     if (cause instanceof OutOfReach) {
       const message = `No holder in reach has this data. Try again when ${listed(cause.holders, 'or')} is back online.`
       throw new OutOfReach('missing-chunk', message, cause.holders)
@@ -69,21 +72,28 @@ export class ChunkReader {
     }
   }
 
+  /** The ids of the chunks that hold a folder's entries. */
+  async *folderChunks(content: Uint8Array): AsyncGenerator<string> {
+    for await (const leaf of this.leaves(content)) {
+      if (leaf.kind === 'hole') throw malformed('a folder has a hole')
+      yield leaf.id
+    }
+  }
+
   /**
    * A folder's entries in the order of their names, a chunk at a time. With `onMissing`, a part that cannot be
    * read is reported there and passed over.
    */
   async *folder(content: Uint8Array, onMissing?: (error: unknown) => void): AsyncGenerator<TreeEntry[]> {
     const missing = (error: unknown): TreeEntry[] => {
-      if (!onMissing || this.#signal.aborted) throw error
+      if (!onMissing || this.signal.aborted) throw error
       onMissing(error)
       return []
     }
     let last = ''
     try {
-      for await (const leaf of this.leaves(content)) {
-        if (leaf.kind === 'hole') throw malformed('a folder has a hole')
-        const entries = await this.chunk(leaf.id)
+      for await (const id of this.folderChunks(content)) {
+        const entries = await this.chunk(id)
           .then((chunk) => decodeEntries(chunk, last))
           .catch(missing)
         last = entries.at(-1)?.name ?? last
@@ -95,13 +105,13 @@ export class ChunkReader {
   }
 
   async #readAt(id: string, location: ChunkLocation, hasOtherPlace: () => boolean): Promise<Buffer> {
-    const { keys, replicas } = this.#repository
+    const { keys, replicas } = this.repository
     const { pack, blockOffset, blockLength, offset, length } = location
     const key = `${pack}/${blockOffset}`
     // A copy, so that a chunk in use does not hold its whole block in memory.
     const take = (plain: Buffer): Buffer => {
       const chunk = Buffer.from(cutChunk(keys, plain, offset, { id, length }))
-      this.#remember(key, plain)
+      this.#blocks.keep(key, plain)
       return chunk
     }
     const cached = this.#blocks.get(key)
@@ -111,19 +121,8 @@ export class ChunkReader {
       { kind: 'pack', id: pack },
       range,
       (sealed) => take(unsealBlock(keys, sealed)),
-      this.#signal,
+      this.signal,
       { hasOtherPlace },
     )
-  }
-
-  #remember(key: string, plain: Buffer): void {
-    if (!this.#blocks.delete(key)) this.#cachedBytes += plain.length
-    this.#blocks.set(key, plain)
-    for (const [oldKey, old] of this.#blocks) {
-      if (this.#cachedBytes <= CACHE_BYTES) break
-      this.#blocks.delete(oldKey)
-      this.#cachedBytes -= old.length
-      freeBuffer(old)
-    }
   }
 }

@@ -6,6 +6,8 @@ import { forAtMost } from '../../base/stoppable.js'
 import { Turns } from '../../base/turns.js'
 import type { Work } from '../../base/work.js'
 import { diff } from '../browse/diff.js'
+import { find, versions } from '../browse/find.js'
+import { usage } from '../browse/usage.js'
 import { list } from '../browse/list.js'
 import { readFile } from '../browse/read-file.js'
 import { audit } from '../check/audit.js'
@@ -221,6 +223,14 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
     settings: async () => repository.snapshots().at(-1)?.settings,
     list: (request, work) => browse(work, (own) => list(repository, request, own)),
     diff: (request, work) => browse(work, (own) => diff(repository, request, own)),
+    find: (request, work) => browse(work, (own) => find(repository, request, own)),
+    versions: (request, work) => browse(work, (own) => versions(repository, request, own)),
+    usage: (request, work) =>
+      calls.run(work, async (given) => {
+        const own = attended(given)
+        await look(own.signal, { patient: true })
+        return usage(repository, request, own)
+      }),
     readFile: (request, work) => browse(work, (own) => readFile(repository, request, own)),
     restore: (request, work) =>
       restores.run(work, async (given) => {

@@ -1,8 +1,8 @@
 import { InvalidArgumentError } from 'commander'
+import { localTime } from '../../base/text.js'
 import { parseDuration } from '../../base/units.js'
 import { callDaemon } from '../../control/client.js'
 import type { CommandSpec } from '../command.js'
-import { localTime } from '../output.js'
 
 export const command: CommandSpec<{ validFor?: number }> = {
   summary: 'print a code with which one other machine can join',

@@ -1,9 +1,9 @@
 import type { Entry } from '../../backup/vault.js'
+import { localTime } from '../../base/text.js'
 import { formatSize } from '../../base/units.js'
 import { listFromDaemon } from '../../control/client.js'
-import { typedPath } from '../arguments.js'
+import { SNAPSHOT_HELP, typedPath } from '../arguments.js'
 import type { CommandSpec } from '../command.js'
-import { localTime } from '../output.js'
 
 const TYPE_LETTERS = { file: '-', folder: 'd', symlink: 'l', fifo: 'p', device: 'c', socket: 's' }
 
@@ -12,8 +12,8 @@ export const command: CommandSpec<{ long?: boolean; shallow?: boolean }> = {
   examples: ['kith ls latest', 'kith ls 3f2a ~/Documents --long --shallow'],
   declare(command) {
     command
-      .argument('<snapshot>', '`latest`, or the start of an id')
-      .argument('[path]', 'only this file or folder')
+      .argument('<snapshot>', SNAPSHOT_HELP)
+      .argument('[path]', 'only this file or folder, or what a pattern matches')
       .option('-l, --long', 'with modes, sizes and times')
       .option('--shallow', "only a folder's own entries")
   },

@@ -1,9 +1,9 @@
-import { counted } from '../../base/text.js'
+import { counted, localTime } from '../../base/text.js'
 import { formatDuration, formatSize } from '../../base/units.js'
 import type { MachineStatus, MemberStatus, Status } from '../../control/api.js'
 import { callDaemon } from '../../control/client.js'
 import type { CommandSpec } from '../command.js'
-import { type Line, localTime } from '../output.js'
+import type { Line } from '../output.js'
 import { describeProgress } from '../progress-bar.js'
 import { table } from '../table.js'
 

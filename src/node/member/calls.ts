@@ -1,4 +1,5 @@
 import { join, resolve } from 'node:path'
+import { asBuffer } from '../../backup/format/bytes.js'
 import { KithError } from '../../base/errors.js'
 import type { Work } from '../../base/work.js'
 import { setConfig } from '../../config/file.js'
@@ -98,6 +99,22 @@ export function callsOf(parts: MemberParts): MemberCalls {
     async *diff(request, work) {
       await reach(false)
       yield* vault.diff(request, work)
+    },
+    async *find(request, work) {
+      await reach(false)
+      yield* vault.find(request, work)
+    },
+    async *versions(request, work) {
+      await reach(false)
+      yield* vault.versions(request, work)
+    },
+    async *cat(request, work) {
+      await reach(false)
+      for await (const bytes of vault.readFile(request, work)) yield asBuffer(bytes).toString('base64')
+    },
+    async du(request, work) {
+      await reach(false)
+      return vault.usage(request, work)
     },
     restore: (request, work) =>
       online('restore', work, async (tracked) => {
