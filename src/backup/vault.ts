@@ -91,6 +91,33 @@ export interface Usage {
   readonly others?: number
 }
 
+interface Viewed {
+  /** A byte string: one character for each byte. */
+  readonly name: string
+  readonly mtimeMs: number
+  /** Changes whenever the content does. */
+  readonly tag: string
+}
+
+export interface ViewedFile extends Viewed {
+  readonly size: number
+  read(start: number, end: number): AsyncIterable<Uint8Array>
+}
+
+export interface ViewedFolder extends Viewed {
+  children(): AsyncIterable<ViewedEntry>
+}
+
+export type ViewedEntry = ViewedFile | ViewedFolder
+
+/** The files and folders of the snapshots by their exact names, for many small requests. Links and devices are left out. */
+export interface FileView {
+  /** Oldest first, from memory. */
+  snapshots(): { id: string; startMs: number }[]
+  /** What it returns can be read until the signal aborts. */
+  open(snapshotId: string, names: readonly string[], signal: AbortSignal): Promise<ViewedEntry | undefined>
+}
+
 export interface Change {
   readonly path: string
   readonly change: 'added' | 'removed' | 'modified' | 'metadata'
@@ -280,6 +307,8 @@ export interface Vault {
   /** The largest first. */
   usage(request: { snapshot: string; path?: string }, work: Work): Promise<Usage[]>
   readFile(request: { snapshot: string; path: string }, work: Work): AsyncIterable<Uint8Array>
+  /** It has a cache, which goes when the view is dropped. */
+  openView(): FileView
   restore(request: RestoreRequest, work: Work): Promise<RestoreResult>
   forget(request: ForgetRequest, work: Work): Promise<{ forgotten: Snapshot[]; kept: Snapshot[] }>
   pin(request: { snapshots: readonly string[]; pinned: boolean }, work: Work): Promise<Snapshot[]>

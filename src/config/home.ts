@@ -30,6 +30,8 @@ const NAMES = {
   custody: 'custody.json',
   members: 'members.json',
   growth: 'growth.json',
+  mount: 'mount.json',
+  mountRoot: 'mount-root',
   store: 'store',
   lock: 'lock',
   socket: 'control.sock',

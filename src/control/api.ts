@@ -175,6 +175,9 @@ export interface PlaceResult {
   readonly short: readonly { name: string; copies: number; missingBytes: number; message: string }[]
 }
 
+/** Under this first name of the path, a mount's secret is asked for as the password of this user. */
+export const MOUNT_LOGIN = 'kith'
+
 type None = Record<string, never>
 
 /** What the command line and the status page can ask of a daemon. Requests and answers are plain JSON. */
@@ -216,6 +219,9 @@ export interface Calls {
   resume(request: None, work: Work): Promise<None>
   /** Starts the status page if need be. The address carries its token. */
   ui(request: None, work: Work): Promise<{ url: string }>
+  /** Starts to serve the snapshots by WebDAV if need be. The address carries its secret. */
+  mount(request: None, work: Work): Promise<{ url: string; snapshots: number }>
+  unmount(request: None, work: Work): Promise<{ wasServing: boolean }>
 }
 
 /** Answers that can be too long to hold in memory. */

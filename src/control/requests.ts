@@ -41,6 +41,8 @@ const REQUESTS: { [Name in keyof Handlers]: z.ZodType<Parameters<Handlers[Name]>
   purge: z.strictObject({ name: text.optional(), all: flag }),
   resume: none,
   ui: none,
+  mount: none,
+  unmount: none,
   ls: z.strictObject({ snapshot: text, path: text.optional(), shallow: flag }),
   diff: z.strictObject({ from: text, to: text }),
   find: z.strictObject({ pattern: text.min(1) }),

@@ -35,13 +35,10 @@ export class Guard {
     return this.#ticket.path
   }
 
-  admit({ headers, url = '' }: IncomingMessage): Admission {
-    if (!LOOPBACK_HOST.test(headers.host ?? '')) {
-      return { status: 403, refusal: 'This page answers only as 127.0.0.1 or localhost.' }
-    }
-    if (headers.origin !== undefined && headers.origin !== `http://${headers.host}`) {
-      return { status: 403, refusal: 'This page answers no other site.' }
-    }
+  admit(request: IncomingMessage): Admission {
+    const { headers, url = '' } = request
+    const outsider = refuseOutsider(request)
+    if (outsider) return outsider
     const root = `/${this.token}/`
     if (this.#ticket && sameSecret(url, this.#ticket.path) && performance.now() < this.#ticket.expiresMs) {
       this.#ticket = undefined
@@ -56,11 +53,24 @@ export class Guard {
   }
 }
 
-function newSecret(): string {
+/** Turns away what a browser sends on behalf of another site. */
+export function refuseOutsider({
+  headers,
+}: IncomingMessage): { status: number; refusal: string } | undefined {
+  if (!LOOPBACK_HOST.test(headers.host ?? '')) {
+    return { status: 403, refusal: 'This page answers only as 127.0.0.1 or localhost.' }
+  }
+  if (headers.origin !== undefined && headers.origin !== `http://${headers.host}`) {
+    return { status: 403, refusal: 'This page answers no other site.' }
+  }
+  return undefined
+}
+
+export function newSecret(): string {
   return randomBytes(24).toString('base64url')
 }
 
-function sameSecret(given: string, secret: string): boolean {
+export function sameSecret(given: string, secret: string): boolean {
   const digest = (text: string): Buffer => createHash('sha256').update(text).digest()
   return timingSafeEqual(digest(given), digest(secret))
 }

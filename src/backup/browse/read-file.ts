@@ -4,8 +4,7 @@ import { typeOf } from '../format/tree.js'
 import { ChunkReader } from '../repository/chunk-reader.js'
 import type { Repository } from '../repository/repository.js'
 import { findEntry, namedSnapshot } from './find-entry.js'
-
-const ZEROS_BYTES = 2 ** 20
+import { readRange } from './read-range.js'
 
 /** A file's verified bytes. */
 export async function* readFile(
@@ -22,13 +21,5 @@ export async function* readFile(
       `${request.path} is a ${typeOf(entry)}, not a file. Use \`kith restore\` for it.`,
     )
   }
-  for await (const leaf of reader.leaves(entry.content)) {
-    if (leaf.kind === 'chunk') yield await reader.chunk(leaf.id)
-    else {
-      for (let left = leaf.length; left > 0; left -= ZEROS_BYTES) {
-        signal.throwIfAborted()
-        yield Buffer.alloc(Math.min(left, ZEROS_BYTES))
-      }
-    }
-  }
+  yield* readRange(reader, entry.content)
 }

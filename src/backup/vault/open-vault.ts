@@ -6,6 +6,7 @@ import { forAtMost } from '../../base/stoppable.js'
 import { Turns } from '../../base/turns.js'
 import type { Work } from '../../base/work.js'
 import { diff } from '../browse/diff.js'
+import { openFileView } from '../browse/file-view.js'
 import { find, versions } from '../browse/find.js'
 import { usage } from '../browse/usage.js'
 import { list } from '../browse/list.js'
@@ -232,6 +233,7 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
         return usage(repository, request, own)
       }),
     readFile: (request, work) => browse(work, (own) => readFile(repository, request, own)),
+    openView: () => openFileView(repository, (signal) => attended({ signal }).signal),
     restore: (request, work) =>
       restores.run(work, async (given) => {
         const own = attended(given)

@@ -19,6 +19,8 @@ export const command: CommandSpec = {
     try {
       const daemon = await startDaemon(home, {
         servePage: async (parts) => (await import('../../web/server.js')).serveStatusPage(parts),
+        serveSnapshots: async (...parts) =>
+          (await import('../../web/dav/server.js')).serveSnapshots(...parts),
       })
       // A parent with a channel, such as a local circle, learns that the daemon is up and takes it along when it ends.
       process.send?.('ready', () => {})

@@ -1,6 +1,6 @@
-import { spawn } from 'node:child_process'
 import { callDaemon } from '../../control/client.js'
 import type { CommandSpec } from '../command.js'
+import { hasDesktop, showOnDesktop } from '../desktop.js'
 import { isTerminal } from '../output.js'
 
 export const command: CommandSpec<{ open: boolean }> = {
@@ -10,18 +10,13 @@ export const command: CommandSpec<{ open: boolean }> = {
   declare: (command) => command.option('--no-open', 'only print the address'),
   async run({ home, json, work }, { open }) {
     const page = await callDaemon(home, 'ui', {}, work())
-    if (open && !json && isTerminal(process.stdout)) await openBrowser(page.url)
+    if (open && !json && isTerminal(process.stdout) && hasDesktop()) await openBrowser(page.url)
     return { json: page, lines: [page.url] }
   },
 }
 
 async function openBrowser(url: string): Promise<void> {
-  const mac = process.platform === 'darwin'
-  if (!mac && !process.env.DISPLAY && !process.env.WAYLAND_DISPLAY) return
   // Other users can read a program's arguments, so the browser gets a ticket that works once, not the token.
   const ticket = await (await fetch(`${url}ticket`, { method: 'POST' })).text()
-  // With no browser to start, the printed address is still there.
-  spawn(mac ? 'open' : 'xdg-open', [new URL(ticket, url).href], { stdio: 'ignore', detached: true })
-    .on('error', () => {})
-    .unref()
+  showOnDesktop(new URL(ticket, url).href)
 }

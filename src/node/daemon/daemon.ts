@@ -1,7 +1,7 @@
 import '../network/polyfill.js'
 import { setMaxListeners } from 'node:events'
 import { type Logger, pino } from 'pino'
-import type { Vault } from '../../backup/vault.js'
+import type { FileView, Vault } from '../../backup/vault.js'
 import { type Clock, systemClock } from '../../base/clock.js'
 import { KithError } from '../../base/errors.js'
 import type { Log } from '../../base/log.js'
@@ -17,20 +17,17 @@ import { joiningCalls } from '../network/joining.js'
 import { openNetwork } from '../network/network.js'
 import type { Peers } from '../network/peers.js'
 import { readSetting, type Setting } from '../setting.js'
-
-interface Page {
-  readonly url: string
-  stop(): Promise<void>
-}
+import { mountingCalls, type Served } from './mounting.js'
 
 export interface DaemonOptions {
-  /** Passed in, since the daemon does not import the page. */
+  /** Both are passed in, since the daemon does not import `web`. */
   readonly servePage: (parts: {
     port: number
     calls: Calls & Listings
     readFile: Vault['readFile']
     log: Log
-  }) => Promise<Page>
+  }) => Promise<Served>
+  readonly serveSnapshots: (view: FileView, log: Log) => Promise<Served>
   readonly clock?: Clock
 }
 
@@ -85,7 +82,7 @@ function createLog(): Logger {
 async function serve(
   setting: Setting,
   log: Logger,
-  { servePage }: DaemonOptions,
+  { servePage, serveSnapshots }: DaemonOptions,
   onStop: (close: () => Promise<unknown>) => void,
 ): Promise<void> {
   const { home, identity, config, clock, signal } = setting
@@ -115,10 +112,16 @@ async function serve(
   await blobs.serve(member.holder)
   await network.start(attendance)
 
-  let page: Promise<Page> | undefined
+  let page: Promise<Served> | undefined
   const calls: Calls & Listings = {
     ...member.calls,
     ...joiningCalls(identity, network, attendance, config),
+    ...(await mountingCalls({
+      home,
+      vault,
+      snapshots: member.calls.snapshots,
+      serve: (view) => serveSnapshots(view, log),
+    })),
     async reload(request, work) {
       const result = await member.calls.reload(request, work)
       log.level = config().logLevel
@@ -136,6 +139,7 @@ async function serve(
     },
   }
   onStop(async () => (await page)?.stop())
+  onStop(() => calls.unmount({}, { signal }))
   const { metrics } = config()
   if (metrics) {
     const { serveMetrics } = await import('../metrics/metrics.js')

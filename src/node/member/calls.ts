@@ -10,8 +10,8 @@ import type { MemberParts } from './parts.js'
 import { leave, removeMember } from './removal.js'
 import { statusOf } from './status.js'
 
-/** The rest need the real network, or the status page. */
-export type MemberCalls = Omit<Calls, 'invite' | 'join' | 'ui'> & Listings
+/** The rest need the real network, or a server on loopback. */
+export type MemberCalls = Omit<Calls, 'invite' | 'join' | 'ui' | 'mount' | 'unmount'> & Listings
 
 /** A member's answer to each call of the control API. */
 export function callsOf(parts: MemberParts): MemberCalls {

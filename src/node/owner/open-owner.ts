@@ -79,7 +79,7 @@ export async function openOwnerSide(
 
   function source(): Source {
     const { paths, exclude, store } = config()
-    return { paths, exclude, ownFolders: [...new Set([home, storePath, store])] }
+    return { paths, exclude, ownFolders: [...new Set([home, storePath, store, inHome(home, 'mountRoot')])] }
   }
 
   function neighbourFacts(): Map<string, NeighbourFacts> {
