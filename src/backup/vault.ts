@@ -174,6 +174,31 @@ export interface KeepRules {
 /** Named snapshots, or all that the rules do not keep. */
 export type ForgetRequest = ({ snapshots: readonly string[] } | Retention) & { dryRun?: boolean }
 
+export interface ForgetPathsRequest {
+  /** Absolute, and each may be a pattern. */
+  readonly paths: readonly string[]
+  readonly dryRun?: boolean
+}
+
+export interface ForgetPathsResult {
+  readonly forgotten: readonly Snapshot[]
+  readonly kept: readonly Snapshot[]
+  /** What was matched. The list is bounded; the count is exact. */
+  readonly paths: readonly string[]
+  readonly pathCount: number
+  /** For each snapshot that had any of it, how much it had. A dry run names no replacement. */
+  readonly changes: readonly {
+    readonly snapshot: string
+    readonly time: string
+    readonly files: number
+    readonly bytes: number
+    readonly replacement: string | null
+    /** It had nothing else, and so nothing replaces it. */
+    readonly emptied: boolean
+  }[]
+  readonly warnings: readonly string[]
+}
+
 export interface Retention {
   readonly keep: KeepRules
   /** Also keep what the rules in force at the latest backup keep, so that a change takes effect with the next one. */
@@ -311,8 +336,10 @@ export interface Vault {
   openView(): FileView
   restore(request: RestoreRequest, work: Work): Promise<RestoreResult>
   forget(request: ForgetRequest, work: Work): Promise<{ forgotten: Snapshot[]; kept: Snapshot[] }>
+  /** Replaces each snapshot that has the paths by one without them. */
+  forgetPaths(request: ForgetPathsRequest, work: Work): Promise<ForgetPathsResult>
   pin(request: { snapshots: readonly string[]; pinned: boolean }, work: Work): Promise<Snapshot[]>
-  /** With no name given, every deleted snapshot that is still whole. They are pinned. */
+  /** With no name given, every deleted snapshot that is still whole. They are pinned, and their replacements forgotten. */
   undelete(request: { snapshots: readonly string[] }, work: Work): Promise<{ undeleted: Snapshot[] }>
   prune(request: { dryRun?: boolean }, work: Work): Promise<PruneResult>
   check(request: { readData?: boolean }, work: Work): Promise<CheckResult>

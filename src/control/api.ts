@@ -3,13 +3,15 @@ import type {
   Change,
   CheckResult,
   Entry,
+  ForgetPathsRequest,
+  ForgetPathsResult,
   Match,
-  Usage,
-  Version,
   PruneResult,
   RestoreRequest,
   RestoreResult,
   Snapshot,
+  Usage,
+  Version,
 } from '../backup/vault.js'
 import type { Progress, Work } from '../base/work.js'
 import type { Config } from '../config/config.js'
@@ -209,6 +211,7 @@ export interface Calls {
     request: { snapshots: string[]; dryRun?: boolean },
     work: Work,
   ): Promise<{ forgotten: Snapshot[]; kept: Snapshot[] }>
+  forgetPaths(request: ForgetPathsRequest, work: Work): Promise<ForgetPathsResult>
   pin(request: { snapshots: string[]; pinned: boolean }, work: Work): Promise<{ snapshots: Snapshot[] }>
   undelete(request: { snapshots: string[] }, work: Work): Promise<{ undeleted: Snapshot[] }>
   prune(request: { dryRun?: boolean }, work: Work): Promise<PruneResult>

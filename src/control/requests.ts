@@ -34,6 +34,7 @@ const REQUESTS: { [Name in keyof Handlers]: z.ZodType<Parameters<Handlers[Name]>
     overwrite: flag,
   }),
   forget: z.strictObject({ snapshots: z.array(text), dryRun: flag }),
+  forgetPaths: z.strictObject({ paths: z.array(text.refine(isAbsolute)).min(1), dryRun: flag }),
   pin: z.strictObject({ snapshots: z.array(text).min(1), pinned: z.boolean() }),
   undelete: z.strictObject({ snapshots: z.array(text) }),
   prune: z.strictObject({ dryRun: flag }),

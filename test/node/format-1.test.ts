@@ -43,6 +43,15 @@ test('the state folders and the store of format 1 open, restore, and take a new 
     expectFiles(target, snapshot)
   }
 
+  const { changes } = await owner.call('forgetPaths', { paths: [join(expected.source, 'notes.txt')] })
+  for (const [at, snapshot] of [deleted, kept].entries()) {
+    const target = join(lab.folder, `cut-${at}`)
+    const { replacement } = changes.find((change) => change.snapshot === snapshot.id)
+    expect(await owner.call('restore', { snapshot: replacement, target })).toMatchObject({ problems: [] })
+    expect(digests(join(target, expected.source))).toEqual({ ...snapshot.digests, 'notes.txt': undefined })
+  }
+  expect((await owner.call('undelete', { snapshots: [] })).undeleted).toHaveLength(2)
+
   // The same bytes are cut and named as they were then, so next to nothing is sent.
   await owner.set({ paths: [join(offline, expected.source)] })
   expect((await owner.call('backup')).addedBytes).toBeLessThan(20_000)

@@ -44,6 +44,10 @@ const schema = z.object({
   /** How many paths were skipped or not read cleanly. */
   problems: count,
   firstProblem: z.object({ path: z.string(), reason: z.string() }).optional(),
+  /** It was made by taking paths out of the last of these snapshots, and each of those out of the one before. */
+  replaces: z.array(z.string()).optional(),
+  /** Keyed hashes of those paths, as they were typed. */
+  without: z.array(z.string()).optional(),
   /** The content of the folder `/`, in base64. */
   root: z.base64(),
   settings: z.record(z.string(), z.unknown()),
@@ -69,8 +73,10 @@ export function rootOf(snapshot: SnapshotRecord): Buffer {
   return Buffer.from(snapshot.root, 'base64')
 }
 
+/** A replacement comes before its original, so that while both exist `latest` is the one with every file. */
 export function oldestFirst(a: StoredSnapshot, b: StoredSnapshot): number {
-  return a.sequence - b.sequence || a.startMs - b.startMs || a.id.localeCompare(b.id)
+  const cuts = ({ replaces }: StoredSnapshot): number => replaces?.length ?? 0
+  return a.sequence - b.sequence || a.startMs - b.startMs || cuts(b) - cuts(a) || a.id.localeCompare(b.id)
 }
 
 export function summarize(

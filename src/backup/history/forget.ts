@@ -5,6 +5,7 @@ import { reconcile } from '../holders/reconcile.js'
 import type { Fate } from '../manifest/format.js'
 import { findSnapshot, SURE_ID_LENGTH, snapshotsById } from '../repository/find-snapshot.js'
 import type { ForgetRequest, Retention, Snapshot } from '../vault.js'
+import { oneForEachBackup } from './lineage.js'
 import { expired } from './retention.js'
 
 /** It decides, and the caller releases: the holders should have the manifest that says why before they are asked to. */
@@ -45,7 +46,8 @@ export function expiredBy(
   { keep, cautious }: Retention,
 ): StoredSnapshot[] {
   const { standings } = safety.view()
-  const all = repository.snapshots().filter(({ id }) => standings.has(id))
+  // A replacement beside its original must not count as one more snapshot, and push out an older one.
+  const all = oneForEachBackup(repository.snapshots().filter(({ id }) => standings.has(id)))
   const ruleSets = cautious ? [keep, all.at(-1)?.keep ?? {}] : [keep]
   // Snapshots of another life that turn up late can sort after the last backup, which has the newest files.
   const lastMade = all.findLast(({ endMs }) => endMs === manifest.facts.lastBackupMs)
@@ -79,7 +81,10 @@ function named(context: VaultContext, names: readonly string[]): string[] {
   return names.map((name) => {
     const { id } = findSnapshot(all, name)
     // `14d` may be meant as the start of an id, also of one that has just been forgotten.
-    const [other] = snapshotsById(name.trim().length < SURE_ID_LENGTH ? all : context.manifest.decisions(), name)
+    const [other] = snapshotsById<{ id: string }>(
+      name.trim().length < SURE_ID_LENGTH ? all : context.manifest.decisions(),
+      name,
+    )
     if (!other || snapshotsById([{ id }], name).length > 0) return id
     throw new KithError(
       'ambiguous-snapshot',

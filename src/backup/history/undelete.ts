@@ -5,10 +5,11 @@ import { oldestFirst, openSnapshot, type StoredSnapshot } from '../format/snapsh
 import { isKept, isWanted } from '../holders/ledger.js'
 import { findSnapshot } from '../repository/find-snapshot.js'
 import { absorb } from '../safety/absorb.js'
-import { assess } from '../safety/model.js'
+import { assess, copiesOf } from '../safety/model.js'
 import { inWiderRepository, revive, reviveData, scratchFolderOf, withReleased } from '../safety/released.js'
 import { walkSnapshots } from '../safety/walk.js'
 import { decide } from './forget.js'
+import { covered } from './lineage.js'
 
 /** The snapshots that are not kept and that an online holder still has, oldest first. */
 export async function deletedSnapshots(
@@ -47,7 +48,9 @@ export async function undelete(
     const standings = assess(needs, needs.ids(), withReleased(context))
     const lacking = asked.filter(({ id }) => standings.get(id)?.mayLose === -1)
     if (names.length > 0 && lacking.length > 0) throw notWhole(lacking[0].id)
-    const rest = asked.filter((snapshot) => !lacking.includes(snapshot))
+    const sound = asked.filter((snapshot) => !lacking.includes(snapshot))
+    const needless = covered(names.length === 0 ? [...context.repository.snapshots(), ...sound] : [])
+    const rest = sound.filter((snapshot) => !needless.has(snapshot))
     const ids = rest.map(({ id }) => id)
     await reviveData(context, wider, needs.groupsOf(ids), signal)
     await decide(context, ids, 'pinned')
@@ -58,6 +61,29 @@ export async function undelete(
   const failed = whole.find(({ id }) => !context.replicas.isInReach({ kind: 'snapshot', id }))
   if (failed) throw notWhole(failed.id)
   return whole
+}
+
+/**
+ * Forgets what `forget --path` put in the place of snapshots that are back and as safe, except those in `spared`.
+ * Returns whether there were any. The caller releases.
+ */
+export async function forgetReplacements(
+  context: VaultContext,
+  spared: readonly StoredSnapshot[],
+): Promise<boolean> {
+  const { repository, manifest, safety, requests } = context
+  const { standings } = safety.view()
+  const { replicas } = requests.neighbourhood.plan()
+  const standsIn = (originalId: string, id: string): boolean =>
+    copiesOf(standings, originalId) >= Math.max(1, Math.min(replicas, copiesOf(standings, id))) &&
+    (manifest.isPinned(originalId) || !manifest.isPinned(id))
+  const ids = repository
+    .snapshots()
+    .filter(({ id, replaces }) => replaces?.some((originalId) => standsIn(originalId, id)))
+    .map(({ id }) => id)
+    .filter((id) => !spared.some((snapshot) => snapshot.id === id))
+  await decide(context, ids, 'forgotten')
+  return ids.length > 0
 }
 
 function findDeleted(deleted: readonly StoredSnapshot[], name: string): StoredSnapshot {

@@ -8,16 +8,16 @@ import type { Work } from '../../base/work.js'
 import { diff } from '../browse/diff.js'
 import { openFileView } from '../browse/file-view.js'
 import { find, versions } from '../browse/find.js'
-import { usage } from '../browse/usage.js'
 import { list } from '../browse/list.js'
 import { readFile } from '../browse/read-file.js'
+import { usage } from '../browse/usage.js'
 import { audit } from '../check/audit.js'
 import { finishCheck, readCopies } from '../check/check.js'
 import { testRestore } from '../check/test-restore.js'
 import type { VaultContext } from '../context.js'
 import { summarize } from '../format/snapshot.js'
 import { forget, pin } from '../history/forget.js'
-import { deletedSnapshots, undelete } from '../history/undelete.js'
+import { deletedSnapshots, forgetReplacements, undelete } from '../history/undelete.js'
 import type { Neighbourhood } from '../holder.js'
 import { connectHolders, presentHolders, saveRecords } from '../holders/holders.js'
 import { Ledger } from '../holders/ledger.js'
@@ -50,6 +50,7 @@ import {
 } from '../vault.js'
 import { backlogReader } from './backlog.js'
 import { catchUp } from './catch-up.js'
+import { forgetPaths } from './forget-paths.js'
 import { Publisher } from './publisher.js'
 import { restoreWarnings } from './restore-warnings.js'
 import { ReservedShipment, SNAPSHOT_BYTES } from './shipment.js'
@@ -125,6 +126,13 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
 
   async function assessIfFree(signal: AbortSignal): Promise<void> {
     if (moving.isIdle) await moving.take(() => safety.resolve(signal), signal)
+  }
+
+  async function releaseForgotten(signal: AbortSignal): Promise<void> {
+    await repository.sync(signal)
+    await tellHolders(signal)
+    const answering = requests.online().filter(({ id }) => !requests.isSilent(id))
+    await releaseDiscarded(context, answering, signal, ({ kind }) => kind === 'snapshot')
   }
 
   /** For work that a person has asked for. */
@@ -248,11 +256,15 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
         await look(signal, { afresh: true })
         await assessIfFree(signal)
         const result = await forget(context, request)
-        if (request.dryRun) return result
-        await repository.sync(signal)
-        await tellHolders(signal)
-        const answering = requests.online().filter(({ id }) => !requests.isSilent(id))
-        await releaseDiscarded(context, answering, signal, ({ kind }) => kind === 'snapshot')
+        if (!request.dryRun) await releaseForgotten(signal)
+        return result
+      }),
+    forgetPaths: (request, work) =>
+      inTurn([moving, writing, naming], work, async (given) => {
+        const own = attended(given)
+        await look(own.signal, { afresh: true, patient: true })
+        const result = await forgetPaths(context, copier, request, own)
+        if (!request.dryRun) await releaseForgotten(own.signal)
         return result
       }),
     pin: ({ snapshots: names, pinned }, work) =>
@@ -267,7 +279,8 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
         await look(signal, { afresh: true, patient: true })
         const undeleted = await undelete(context, request.snapshots, signal)
         await safety.walk(signal, undeleted)
-        await tellHolders(signal)
+        if (await forgetReplacements(context, undeleted)) await releaseForgotten(signal)
+        else await tellHolders(signal)
         return { undeleted: undeleted.map((snapshot) => summarize(snapshot, true)) }
       }),
     prune: ({ dryRun = false }, work) => calls.run(work, (own) => pruneBetweenRestores(dryRun, own)),

@@ -46,16 +46,21 @@ export class ReservedShipment implements Shipment {
   }
 
   async conclude(record: SnapshotRecord, groups: Load['groups']): Promise<string | undefined> {
+    const id = await this.deliver(record, groups)
+    if (id) this.#context.manifest.amend({ inUse: true, lastBackupMs: Math.max(0, record.endMs) })
+    return id
+  }
+
+  /** As `conclude`, for a snapshot that is no new backup. */
+  async deliver(record: SnapshotRecord, groups: Load['groups']): Promise<string | undefined> {
     const context = this.#context
-    const { replicas, repository, manifest, safety, requests } = context
+    const { replicas, repository, safety, requests } = context
     if (!(await this.#comeInReach(groups))) return undefined
     // A holder of a whole backup that lacks some of the data gets the snapshot from a repair, after the data.
     const { parts, replicas: copies } = layoutOf(requests.neighbourhood)
     const ready = this.#takers().filter(({ id }) => parts || packsLacking(context, id, groups).length === 0)
     if (ready.length > 0) replicas.route = { holderIds: ready.map(({ id }) => id), copies }
-    const id = await repository.saveSnapshot(record, this.#signal, (sealed) => safety.record(sealed, groups))
-    manifest.amend({ inUse: true, lastBackupMs: Math.max(0, record.endMs) })
-    return id
+    return repository.saveSnapshot(record, this.#signal, (sealed) => safety.record(sealed, groups))
   }
 
   end(): void {

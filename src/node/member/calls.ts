@@ -135,6 +135,8 @@ export function callsOf(parts: MemberParts): MemberCalls {
           tracked,
         ),
       ),
+    forgetPaths: (request, work) =>
+      deleting('forget', work, (tracked) => vault.forgetPaths(request, tracked)),
     pin: (request, work) =>
       activity.track('pin', work, async (tracked) => {
         await reach(false)
