@@ -1,5 +1,6 @@
 import { appendFileSync, cpSync, mkdtempSync, writeFileSync } from 'node:fs'
 import { basename, join } from 'node:path'
+import { setTimeout } from 'node:timers/promises'
 import { formatSize } from '../../dist/base/units.js'
 import { table } from '../placement/markdown.js'
 import { Circle } from './circle.js'
@@ -9,6 +10,8 @@ import { type Cost, flushDisks, median, remove } from './processes.js'
 import { initRestic } from './tools.js'
 
 const CHANGING_SHARE = 0.01
+/** Until the last backup's threads have ended. */
+const REST_MS = 10_000
 
 interface Options {
   readonly tools: readonly string[]
@@ -47,6 +50,7 @@ export async function history(inputs: Inputs, scratch: string, options: Options)
       'restic find NAME': restic && (() => restic('find', '--ignore-case', basename(wanted))),
     }
     flushDisks()
+    await setTimeout(REST_MS)
     const measured: string[][] = []
     for (const [name, command] of Object.entries(commands)) {
       const costs: Cost[] = []

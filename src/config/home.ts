@@ -31,7 +31,6 @@ const NAMES = {
   members: 'members.json',
   growth: 'growth.json',
   mount: 'mount.json',
-  mountRoot: 'mount-root',
   store: 'store',
   lock: 'lock',
   socket: 'control.sock',

@@ -21,7 +21,7 @@ test('a lost file is found, read, served and taken out through the command line'
   const run = (...args: string[]) => kith(owner.home, args, { cwd: join(source, 'docs'), env })
   const now = new Date(Date.now() - 12 * 3_600_000).toISOString().slice(0, 16).replace('T', ' ')
 
-  expect((await run('find', '~/**/THES*')).stdout).toMatch(
+  expect((await run('find', '$HOME/**/THES*')).stdout).toMatch(
     new RegExp(`^${second.slice(0, 8)} .* 6 B  ${source}/docs/thesis\\\\x1b  \\(gone since\\)\n$`),
   )
   expect(await run('find', 'nothing', '--json')).toMatchObject({

@@ -85,8 +85,9 @@ test.each(['rclone', 'davfs2'])('%s reads a tree through the mount, and cannot w
 
   await owner.stop()
   await owner.start()
+  expect(await owner.call('backup')).toMatchObject({ files, problemCount: 0 })
   expect((await mount(owner, client, folder)).url).not.toBe(url)
-  expect(readdirSync(folder).filter((name) => /^\d{4}-/.test(name))).toHaveLength(2)
+  expect(readdirSync(folder).filter((name) => /^\d{4}-/.test(name))).toHaveLength(3)
   expect(compare().status).toBe(0)
 
   await owner.stop()

@@ -47,17 +47,16 @@ export const CLIENTS = {
   },
   rclone: {
     takesFolder: true,
-    isAvailable: () => !!findTool('rclone') && (!isLinux || !!fusermount()),
+    isAvailable: () => isLinux && !!findTool('rclone') && !!fusermount(),
     async mount({ url, password }, folder) {
       const env = {
         RCLONE_CONFIG_KITH_TYPE: 'webdav',
         RCLONE_CONFIG_KITH_URL: new URL(`/${password}/`, url).href,
       }
-      await runTool('rclone', ['mount', 'kith:', folder, ...RCLONE_FLAGS], { env })
+      await runTool('rclone', ['mount', `${MOUNT_LOGIN}:`, folder, ...RCLONE_FLAGS], { env })
       return folder
     },
-    unmount: ({ folder }) =>
-      isLinux ? runTool(fusermount() ?? 'fusermount', ['-u', folder]) : runTool('umount', [folder]),
+    unmount: ({ folder }) => runTool(fusermount() ?? 'fusermount', ['-u', folder]),
   },
   gvfs: {
     takesFolder: false,
@@ -88,4 +87,4 @@ export type ClientName = keyof typeof CLIENTS
 
 export const WHAT_TO_INSTALL: string = isLinux
   ? 'Install rclone and fuse3, as with `sudo apt install rclone fuse3`. On a desktop gvfs-backends does too, if you name no folder, and for root davfs2.'
-  : 'Name no folder, or install rclone and a FUSE driver.'
+  : 'On macOS name no folder, and Finder mounts them.'

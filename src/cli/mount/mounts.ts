@@ -1,4 +1,4 @@
-import { mkdir, readdir, realpath, rm, rmdir, stat, symlink } from 'node:fs/promises'
+import { mkdir, readdir, realpath, rm, rmdir, stat } from 'node:fs/promises'
 import { homedir } from 'node:os'
 import { dirname, isAbsolute, join } from 'node:path'
 import { z } from 'zod'
@@ -39,8 +39,11 @@ export async function mountAt(home: string, secretUrl: string, asked: string | u
     const client: Client = CLIENTS[name]
     if (!client.isAvailable() || (asked !== undefined && !client.takesFolder)) continue
     const outcome = await mountWith(name, login, asked ?? join(homedir(), DEFAULT_FOLDER))
-    if ('failure' in outcome) failures.push(`${name}: ${outcome.failure}.`)
-    else return remember(home, outcome)
+    if ('folder' in outcome) {
+      await recordIn(home).write(outcome)
+      return outcome.folder
+    }
+    failures.push(`${name}: ${outcome.failure.replace(/\.$/, '')}.`)
   }
   throw new KithError(
     'no-client',
@@ -62,7 +65,7 @@ export async function unmount(home: string): Promise<string | undefined> {
     }
   }
   if (mounted.madeFolder) await rmdir(mounted.folder).catch(() => {})
-  for (const file of ['mountRoot', 'mount'] as const) await rm(inHome(home, file), { force: true })
+  await rm(inHome(home, 'mount'), { force: true })
   return wasMounted ? mounted.folder : undefined
 }
 
@@ -94,13 +97,6 @@ async function prepare(folder: string): Promise<boolean> {
     'bad-target',
     `${folder} is not empty, and a mount would hide its files. Name another folder.`,
   )
-}
-
-async function remember(home: string, mounted: Mounted): Promise<string> {
-  await recordIn(home).write(mounted)
-  // Backups leave out the folder that this link leads to. By way of `latest`, it leads nowhere once that is unmounted.
-  await symlink(`${mounted.folder}/latest/..`, inHome(home, 'mountRoot'))
-  return mounted.folder
 }
 
 /** A mount whose client or server has died counts too, since it must be unmounted. */

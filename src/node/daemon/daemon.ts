@@ -116,12 +116,7 @@ async function serve(
   const calls: Calls & Listings = {
     ...member.calls,
     ...joiningCalls(identity, network, attendance, config),
-    ...(await mountingCalls({
-      home,
-      vault,
-      snapshots: member.calls.snapshots,
-      serve: (view) => serveSnapshots(view, log),
-    })),
+    ...mountingCalls(member.calls, () => serveSnapshots(vault.openView(), log)),
     async reload(request, work) {
       const result = await member.calls.reload(request, work)
       log.level = config().logLevel

@@ -1,7 +1,4 @@
-import { rm } from 'node:fs/promises'
-import type { FileView, Vault } from '../../backup/vault.js'
 import { Turns } from '../../base/turns.js'
-import { inHome } from '../../config/home.js'
 import type { Calls } from '../../control/api.js'
 
 export interface Served {
@@ -10,22 +7,17 @@ export interface Served {
 }
 
 /** The calls that start and stop the server behind `kith mount`. The command itself has the system mount it. */
-export async function mountingCalls(parts: {
-  home: string
-  vault: Vault
-  snapshots: Calls['snapshots']
-  serve: (view: FileView) => Promise<Served>
-}): Promise<Pick<Calls, 'mount' | 'unmount'>> {
-  const { home, vault, snapshots, serve } = parts
+export function mountingCalls(
+  calls: Pick<Calls, 'snapshots'>,
+  serve: () => Promise<Served>,
+): Pick<Calls, 'mount' | 'unmount'> {
   const turns = new Turns()
   let served: Served | undefined
-  // No mount outlives its daemon, and whatever is in that folder now must be backed up.
-  await rm(inHome(home, 'mountRoot'), { force: true }).catch(() => {})
   return {
     async mount(_request, work) {
-      const { length } = await snapshots({}, work)
+      const { length } = await calls.snapshots({}, work)
       return turns.take(async () => {
-        served ??= await serve(vault.openView())
+        served ??= await serve()
         return { url: served.url, snapshots: length }
       }, work.signal)
     },

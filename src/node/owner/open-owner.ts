@@ -11,6 +11,7 @@ import { PlanFile } from '../placement/plan-file.js'
 import { Schedule } from '../schedule/schedule.js'
 import type { Setting } from '../setting.js'
 import { BackupSize } from './backup-size.js'
+import { mountedSnapshots } from './mounted-snapshots.js'
 import { OwnersNeighbourhood } from './neighbourhood.js'
 import { Recovery } from './recovery.js'
 
@@ -79,7 +80,7 @@ export async function openOwnerSide(
 
   function source(): Source {
     const { paths, exclude, store } = config()
-    return { paths, exclude, ownFolders: [...new Set([home, storePath, store, inHome(home, 'mountRoot')])] }
+    return { paths, exclude, ownFolders: [...new Set([home, storePath, store, ...mountedSnapshots()])] }
   }
 
   function neighbourFacts(): Map<string, NeighbourFacts> {
