@@ -1,6 +1,6 @@
 import { HOUR } from '../platform/timeline.js'
 import type { Machine } from '../world/machine.js'
-import { type Holdings, only } from './census.js'
+import { type Census, type Holdings, only } from './census.js'
 import { CHANCES_MS, hasTaker } from './check-repair.js'
 import { Finding, short } from './finding.js'
 import { blobsKnownTo, headKnownTo } from './manifests.js'
@@ -23,7 +23,9 @@ export function checkCustody(file: OwnerCase, elapsedMs: number, ampleBytes: () 
     file.holdingsOf(({ state }) => state === 'live'),
     (member) => team.includes(member),
   )
-  const believed = file.census(live)
+  // The absent owner may not have heard that a member was removed, or invited back.
+  const censusOf = (some = holdings): Census => file.census(some, team[0])
+  const believed = censusOf(live)
   const lacking = file.history.kept().filter((known) => believed.copies(known) < replicas)
   if (lacking.length === 0) return
   const vouched = team.map((member) => blobsKnownTo(member, owner)).find((ids) => ids !== undefined)
@@ -39,10 +41,10 @@ export function checkCustody(file: OwnerCase, elapsedMs: number, ampleBytes: () 
   // A whole copy gets its snapshots last, and so waits for any pack that may yet come.
   const mayYetCome = (id: string): boolean => !isOn(online, id) && (awaited.length > 0 || isOn(live, id))
   if (!head.split && [...vouched].some(mayYetCome)) return
-  const sources = file.census(
+  const sources = censusOf(
     new Map([...online].map(([member, ids]) => [member, new Set([...ids].filter((id) => vouched.has(id)))])),
   )
-  const [census, roomBytes] = [file.census(), ampleBytes()]
+  const [census, roomBytes] = [censusOf(), ampleBytes()]
   for (const known of lacking) {
     const copies = believed.copies(known)
     if (sources.copies(known) === 0 || !hasTaker(file, online, known, copies, roomBytes)) continue

@@ -66,11 +66,11 @@ export class OwnerCase {
     return Math.min(...this.court.recentSettings(this.owner).map(({ replicas }) => replicas))
   }
 
-  /** A holder counts until the owner has heard of its removal. */
-  census(holdings = this.holdings): Census {
+  /** A holder counts unless the one who looks after the backup takes it for removed. */
+  census(holdings = this.holdings, carer = this.owner): Census {
     return new Census(
       this.library,
-      only(holdings, (holder) => !this.owner.daemon?.hasRemoved(holder)),
+      only(holdings, (holder) => !carer.daemon?.hasRemoved(holder)),
     )
   }
 
