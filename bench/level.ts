@@ -1,7 +1,7 @@
 // npm run bench:level -- [FOLDER] [--only PART] [--write]
 import { Command, Option } from 'commander'
 import { messageOf } from '../dist/base/errors.js'
-import { flowTable, roundsTable, wholeTable } from './level/balance.js'
+import { flowTable, ringTable, roundsTable, wholeTable } from './level/balance.js'
 import { stabilityTable } from './level/stability.js'
 import { type Topology, topologyOf } from './level/workloads.js'
 import { networkFiles } from './placement/inputs.js'
@@ -13,6 +13,7 @@ const PARTS: Record<string, (topologies: Topology[]) => Promise<string> | string
   flows: flowTable,
   whole: wholeTable,
   rounds: roundsTable,
+  ring: ringTable,
   stability: stabilityTable,
 }
 

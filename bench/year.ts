@@ -1,9 +1,9 @@
-// npm run bench:year -- [--seed S] [--days D] [--only Ordinary|Harsh] [--write]
+// npm run bench:year -- [--seed S] [--seeds N] [--days D] [--only Ordinary|Harsh] [--write]
 import { parseArgs } from 'node:util'
 import { grouped, replaceSection, table } from './placement/markdown.js'
 import { drawHistory } from './year/history.js'
 import { STRATEGIES } from './year/strategies.js'
-import { liveThrough } from './year/year.js'
+import { liveThrough, type Tally } from './year/year.js'
 
 const REPLICAS = 2
 const YEARS = {
@@ -14,40 +14,52 @@ const YEARS = {
 const { values } = parseArgs({
   options: {
     seed: { type: 'string', default: '1' },
+    seeds: { type: 'string', default: '3' },
     days: { type: 'string', default: '365' },
     only: { type: 'string' },
     write: { type: 'boolean', default: false },
   },
 })
-const [seed, days] = [Number(values.seed), Number(values.days)]
-if (!Number.isSafeInteger(seed) || !Number.isInteger(days) || days < 14 || days > 365) {
-  console.error('--seed takes a whole number, and --days one from 14 to 365.')
+const [seed, seeds, days] = [Number(values.seed), Number(values.seeds), Number(values.days)]
+if (
+  !Number.isSafeInteger(seed) ||
+  !Number.isInteger(seeds) ||
+  seeds < 1 ||
+  seeds > 100 ||
+  !Number.isInteger(days) ||
+  days < 14 ||
+  days > 365
+) {
+  console.error('--seed takes a whole number, --seeds one from 1 to 100, and --days one from 14 to 365.')
   process.exit(2)
 }
 
 const percent = (part: number, whole: number): string => `${((100 * part) / whole).toFixed(2)}%`
+const added = (a: Tally, b: Tally): Tally =>
+  Object.fromEntries(Object.entries(a).map(([key, value]) => [key, value + b[key as keyof Tally]])) as never
 const hours = 24 * days
 const years = Object.entries(YEARS).filter(
   ([year]) => (values.only ?? year).toLowerCase() === year.toLowerCase(),
 )
 const rows = years.flatMap(([year, dangers]) => {
-  const history = drawHistory(
-    { machines: 250, joins: Math.round((25 * days) / 365), hours, ...dangers },
-    seed,
+  const setting = { machines: 250, joins: Math.round((25 * days) / 365), hours, ...dangers }
+  const histories = Array.from({ length: year === 'Ordinary' ? seeds : 1 }, (_, at) =>
+    drawHistory(setting, seed + at),
   )
   return Object.entries(STRATEGIES).map(([name, strategy]) => {
-    const tally = liveThrough(history, strategy, REPLICAS)
+    const tally = histories.map((history) => liveThrough(history, strategy, REPLICAS)).reduce(added)
+    const each = histories.length
     const row = [
-      `${year}, \`${name}\``,
+      `${year}, ${name}`,
       `${tally.lost} of ${tally.deaths}`,
       percent(tally.belowHours, tally.backupHours),
       percent(tally.noCopyHours, tally.backupHours),
       percent(tally.waitingHours, tally.awakeHours),
-      `${((tally.sentBytes - tally.neededBytes) / 1e12).toFixed(0)} TB`,
-      `${((100 * tally.fullestSum) / hours).toFixed(0)}%`,
-      grouped(tally.runs),
+      `${((tally.sentBytes - tally.neededBytes) / each / 1e12).toFixed(0)} TB`,
+      `${((100 * tally.fullestSum) / each / hours).toFixed(0)}%`,
+      grouped(Math.round(tally.runs / each)),
     ]
-    console.error(`${row.join(', ')}; the copies take ${(tally.neededBytes / 1e12).toFixed(0)} TB`)
+    console.error(`${row.join(', ')}; the copies take ${(tally.neededBytes / each / 1e12).toFixed(0)} TB`)
     return row
   })
 })

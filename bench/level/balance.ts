@@ -1,3 +1,4 @@
+import { seededRandom, shuffled } from '../../dist/protocol/random.js'
 import { fillLowerBound } from '../../dist/sim/yardsticks/lower-bound.js'
 import { copiesDue, maxFill } from '../../test/support/judge.js'
 import { splitOptimum } from '../../test/support/judge-flow.js'
@@ -102,12 +103,38 @@ export function roundsTable(): string {
     const topology = topologyOf(`lan:${nodes}`)
     progress(`rounds on ${topology.label}`)
     const cells = kinds.map((kind) => {
-      const problems = Array.from({ length: 6 }, (_, seed) =>
-        problemOf(topology, { ...kind, offers: OFFERS[seed % 2], replicas: REPLICAS[seed % 3] }, seed),
+      const problems = Array.from({ length: nodes > 32 ? 6 : 60 }, (_, seed) =>
+        problemOf(
+          topology,
+          { ...kind, offers: OFFERS[seed % 2], replicas: REPLICAS[seed % 3], room: 100 },
+          seed,
+        ),
       )
-      return grouped(Math.max(...problems.map((problem) => placeValidly(place, problem).rounds)))
+      const rounds = problems.map((problem) => placeValidly(place, problem).rounds)
+      return `${grouped(Math.round(mean(rounds)))} (${grouped(Math.max(...rounds))})`
     })
     return [topology.label, ...cells]
   })
   return table(['Network', 'Equal sizes', 'Split', 'Whole', 'Mixed'], rows)
+}
+
+/** Equal sizes and r = 1 on a ring, with a hub that is linked to all and neither owns nor holds. */
+export function ringTable(): string {
+  const rows = [100, 400, 1600].map((count) => {
+    const places = [...Array(count).keys()]
+    const cells = [places, shuffled(places, seededRandom(1))].map((ids) => {
+      const nodes = ids.map((id, at) => ({
+        id: `${10_000 + id}`,
+        size: Math.sign(at),
+        capacity: at && Infinity,
+        split: false,
+      }))
+      const neighbours = places.map((at) =>
+        at ? [0, at - 1 || count - 1, (at % (count - 1)) + 1] : places.slice(1),
+      )
+      return grouped(placeValidly(place, { network: { nodes, neighbours }, replicas: 1, seed: 1 }).rounds)
+    })
+    return [grouped(count), ...cells]
+  })
+  return table(['Nodes', 'Ids in order', 'Ids shuffled'], rows)
 }

@@ -1,6 +1,7 @@
-import { absenceAfter, presenceOf } from '../../src/protocol/policy/absence.js'
+import { absenceAfter, isOverdue, presenceOf } from '../../src/protocol/policy/absence.js'
 import { chooseNeighbours, wantedNeighbours } from '../../src/protocol/policy/neighbourhood.js'
 import type { NeighbourFacts, Settled, Standing } from '../../src/protocol/policy/standing.js'
+import { attendedAfter, UNMEASURED, uptimeOf } from '../../src/protocol/policy/uptime.js'
 import type { Life } from './history.js'
 
 const HOUR_MS = 3_600_000
@@ -29,6 +30,9 @@ export class Member {
   /** Still on the disk, until `deleteAfter` has passed. */
   released: { bytes: number; untilHour: number }[] = []
   settled: Settled | undefined
+  private attended = UNMEASURED
+  /** The hours since it last ran. */
+  private sleptHours = 0
   private readonly awayMs = new Map<Member, number>()
   private readonly lost = new Set<string>()
   private chosen: { members: number; ids: Member[] } | undefined
@@ -45,6 +49,14 @@ export class Member {
 
   get room(): number {
     return this.limit - this.load
+  }
+
+  get uptime(): number {
+    return uptimeOf(this.attended)
+  }
+
+  sleep(): void {
+    if (this.attended !== UNMEASURED) this.sleptHours++
   }
 
   /** As the daemon's attendance does: the policy's choice, its holders, and the owners that it holds for. */
@@ -66,8 +78,10 @@ export class Member {
   }
 
   /** Counts an hour of its neighbours' absence, and returns what the policy looks at. */
-  observe(replicas: number): Standing {
+  observe(replicas: number, knowsUptimes: boolean): Standing {
     const seesOthers = [...this.neighbours].some(({ awake }) => awake)
+    this.attended = attendedAfter(this.attended, (this.sleptHours + 1) * HOUR_MS, seesOthers ? HOUR_MS : 0)
+    this.sleptHours = 0
     const neighbours = new Map<string, NeighbourFacts>()
     for (const other of this.neighbours) {
       const awayMs = absenceAfter(this.awayMs.get(other) ?? 0, HOUR_MS, other.awake, seesOthers)
@@ -77,7 +91,14 @@ export class Member {
         if (!this.lost.delete(other.id)) this.lost.add(other.id)
         this.chosen = undefined
       }
-      neighbours.set(other.id, { presence, room: other.room, held: this.copies.get(other)?.bytes ?? 0 })
+      neighbours.set(other.id, {
+        presence,
+        room: other.room,
+        held: this.copies.get(other)?.bytes ?? 0,
+        offer: other.life.offer,
+        uptime: knowsUptimes ? other.uptime : undefined,
+        overdue: isOverdue(awayMs, REPAIR_AFTER_MS),
+      })
     }
     return { size: this.size, replicas, split: false, offer: this.life.offer, load: this.load, neighbours }
   }
@@ -101,6 +122,8 @@ export class Member {
     this.released = []
     this.settled = undefined
     this.chosen = undefined
+    this.attended = UNMEASURED
+    this.sleptHours = 0
     this.awayMs.clear()
     this.lost.clear()
   }

@@ -1,7 +1,6 @@
 // The one step in which the strategies differ: given that a run starts, who is to hold what.
-import { toleranceOf } from '../../src/protocol/policy/replan.js'
+import { weightedOffer } from '../../src/protocol/level/attempt.js'
 import { type Entry, isLost, type Standing } from '../../src/protocol/policy/standing.js'
-import type { NodeProgram } from '../../src/protocol/program.js'
 import { PROGRAMS } from '../../src/protocol/programs.js'
 import { hashText } from '../../src/protocol/random.js'
 import { runInMemory } from '../../src/sim/run.js'
@@ -23,6 +22,8 @@ export interface Plan {
 export interface Strategy {
   /** Whether an owner with no holder awake takes new ones. */
   readonly placesAnew: boolean
+  /** Whether it weighs offers by uptime, and replaces an overdue holder early. */
+  readonly knowsUptimes: boolean
   place(participants: Participant[], members: ReadonlyMap<string, Member>, seed: number): Plan[]
 }
 
@@ -34,17 +35,23 @@ function fixedLoadOf({ holds }: Member): number {
 /** The daemon's own node program, among all that are awake. */
 const level: Strategy = {
   placesAnew: true,
+  knowsUptimes: true,
   place(participants, _, seed) {
     const indexes = new Map(participants.map(({ member }, index) => [member.id, index]))
     const neighbours = participants.map(({ entry }) => entry.links.map(({ id }) => indexes.get(id) as number))
-    const nodes = participants.map(({ member: { id }, standing: { size, offer, split } }) => ({
+    const nodes = participants.map(({ member: { id, uptime }, standing: { size, offer, split } }) => ({
       id,
+      uptime,
       size,
       capacity: offer,
       split,
     }))
     const previous = participants.map(
       ({ entry }, node) => new Map(entry.links.map(({ placed }, port) => [neighbours[node][port], placed])),
+    )
+    const stored = participants.map(
+      ({ member }) =>
+        new Map([...member.copies].map(([{ id }, { bytes }]) => [indexes.get(id) ?? -1, bytes])),
     )
     const machine = (node: number) => {
       const { member, entry } = participants[node]
@@ -56,12 +63,7 @@ const level: Strategy = {
       seed,
       previous,
     }
-    const program: NodeProgram = (view) =>
-      PROGRAMS.level({
-        ...view,
-        tolerance: toleranceOf(participants[indexes.get(view.self.id) as number].standing),
-      })
-    const { placement } = runInMemory(program, problem, { machine })
+    const { placement } = runInMemory(PROGRAMS.level, problem, { machine, stored })
     return participants.map(({ entry }, node) => ({
       entry,
       shares: neighbours[node].map((holder) => placement[node].get(holder) ?? 0),
@@ -69,10 +71,13 @@ const level: Strategy = {
   },
 }
 
-/** Keeps every copy that still fits, and gives a missing one to the neighbour that will then be emptiest. */
-const greedy: Strategy = {
+/** Keeps every copy that still fits, and gives a missing one to the neighbour that will then be emptiest for its weight. */
+const greedy = (knowsUptimes: boolean): Strategy => ({
   placesAnew: true,
+  knowsUptimes,
   place(participants, members) {
+    const weightOf = ({ life, uptime }: Member): number =>
+      weightedOffer(life.offer, knowsUptimes ? uptime : 1)
     const loads = new Map(participants.map(({ member }) => [member, fixedLoadOf(member)]))
     const plans = participants.map(({ entry }) => ({ entry, shares: entry.links.map(() => 0) }))
     const takeOne = (at: number, keptOnly: boolean): void => {
@@ -91,7 +96,7 @@ const greedy: Strategy = {
           ({ holder, port, placed, load }) =>
             shares[port] === 0 && load <= holder.limit && (placed > 0 || !keptOnly),
         )
-        .sort((a, b) => b.placed - a.placed || a.load / a.holder.life.offer - b.load / b.holder.life.offer)
+        .sort((a, b) => b.placed - a.placed || a.load / weightOf(a.holder) - b.load / weightOf(b.holder))
       if (!best) return
       shares[best.port] = size
       loads.set(best.holder, best.load)
@@ -103,7 +108,7 @@ const greedy: Strategy = {
     }
     return plans
   },
-}
+})
 
 /**
  * The highest-ranked neighbours that are not lost and have room, awake or not. Ranking only those awake, as
@@ -111,6 +116,7 @@ const greedy: Strategy = {
  */
 const rendezvous: Strategy = {
   placesAnew: false,
+  knowsUptimes: false,
   place: (participants, members) =>
     participants.map(({ member, standing, entry }) => {
       const { size, replicas } = standing
@@ -137,4 +143,9 @@ const rendezvous: Strategy = {
     }),
 }
 
-export const STRATEGIES = { level, greedy, rendezvous }
+export const STRATEGIES = {
+  level,
+  greedy: greedy(false),
+  'weighted greedy': greedy(true),
+  rendezvous,
+}

@@ -50,7 +50,7 @@ export function liveThrough(history: readonly Life[], strategy: Strategy, replic
     const awake = [...members.values()].filter((member) => member.awake)
     link(awake, members)
     placeIfWanted(
-      new Map(awake.map((member) => [member, member.observe(replicas)])),
+      new Map(awake.map((member) => [member, member.observe(replicas, strategy.knowsUptimes)])),
       members,
       strategy,
       hour,
@@ -68,6 +68,7 @@ function age(member: Member, hour: number, tally: Tally): void {
   const { life } = member
   member.awake = life.awake[hour] === 1
   if (member.awake) member.size = life.sizeAt(hour)
+  else member.sleep()
   if (member.released[0]?.untilHour <= hour)
     member.released = member.released.filter(({ untilHour }) => untilHour > hour)
   if (life.deaths.has(hour)) member.die()
@@ -118,7 +119,7 @@ function placeIfWanted(
   })
   for (const [at, { entry, shares }] of strategy.place(participants, members, hour).entries()) {
     const { member, standing } = participants[at]
-    member.settled = settle(standing, member.settled, entry, shares)
+    member.settled = settle(standing, member.settled, entry, { shares })
   }
 }
 

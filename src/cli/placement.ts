@@ -20,6 +20,7 @@ export function placementLines(result: PlaceResult): Line[] {
     shares
       ? `Room for ${copies} of ${counted(replicas, 'copy', 'copies')} of this backup: ${shares}.`
       : 'This backup has no holder.',
+    ...holders.map(({ why }) => `  ${why}`),
     '',
     ...table(['Holder', { right: 'Offer' }, { right: 'Before' }, { right: 'After' }], fillRows),
     '',

@@ -166,7 +166,8 @@ export interface PlaceResult {
   readonly replicas: number
   /** How many copies the placement has room for. */
   readonly copies: number
-  readonly holders: readonly { name: string; bytes: number }[]
+  /** `why` says in a sentence why that holder was chosen. */
+  readonly holders: readonly { name: string; bytes: number; why: string }[]
   readonly rounds: number
   readonly messages: number
   /** Bytes that go to a holder that does not have them, for every owner that took part. */

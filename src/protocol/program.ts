@@ -51,12 +51,21 @@ export interface Machine {
   readonly limit: number
   /** Load from owners that take no part in this run. */
   readonly fixedLoad: number
+  /** Where it stands. Machines with none count as one site. */
+  readonly site?: string
+  /** How much of `parked` lies at each site. */
+  readonly parkedAt?: ReadonlyMap<string, number>
+  /** The share of the time that it is online, from 0 to 1. Without it, 1. */
+  readonly uptime?: number
 }
 
 export interface Link {
   readonly id: string
   /** This node's present share on that neighbour. Its size may have changed since. */
   readonly placed: number
+  /** What this node's disk has of that neighbour's backup, planned or not. */
+  readonly stored?: number
+  readonly site?: string
 }
 
 /** All that a node program may see. */
@@ -70,9 +79,15 @@ export interface View {
   readonly tolerance: number
 }
 
+/** Why a neighbour is to hold a share. */
+export const MOTIVES = ['kept', 'site', 'only', 'relief', 'online', 'balance'] as const
+export type Motive = (typeof MOTIVES)[number]
+
 export interface Decision {
   /** By port, how much of this node's backup that neighbour is to hold. */
   readonly shares: readonly number[]
+  /** By port, from a program that can tell. */
+  readonly motives?: readonly (Motive | undefined)[]
 }
 
 export type NodeProgram = (view: View) => Rounds<Decision>

@@ -3,6 +3,7 @@ import { ALGORITHMS } from './algorithms.js'
 import { copiesOf, hasOffers, largest, loadsOf, movedBetween, sum, usableHolders, weightOf } from './loads.js'
 import type { Network, Outcome, Placement } from './network.js'
 import type { Scenario } from './scenario.js'
+import { siteNotes } from './sites.js'
 import { fillLowerBound, loadLowerBound } from './yardsticks/lower-bound.js'
 import { fittingIfSplit } from './yardsticks/split.js'
 
@@ -27,6 +28,7 @@ export function resultOf(
   if (ALGORITHMS[algorithm].paperModel && nodes.some(({ split }) => split)) {
     notes.push(`${algorithm} places every backup whole.`)
   }
+  notes.push(...siteNotes(network, placement, copies))
   return {
     algorithm,
     replicas,

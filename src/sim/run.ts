@@ -1,13 +1,15 @@
 import { censusOf, EDITION, mergeCensus } from '../protocol/census.js'
-import type { Decision, Machine, NodeProgram, Rounds, View } from '../protocol/program.js'
+import type { Decision, Link, Machine, NodeProgram, Rounds, View } from '../protocol/program.js'
 import { seededRandom } from '../protocol/random.js'
 import { components } from './loads.js'
 import { type Cost, runInLockstep } from './lockstep.js'
-import type { Outcome, Problem } from './network.js'
+import type { NetworkNode, Outcome, Placement, Problem } from './network.js'
 
 export interface RunOptions {
   /** What a daemon knows and a network file does not, such as a node's own `replicas` or its `fixedLoad`. */
   readonly machine?: (node: number) => Partial<Machine>
+  /** What the holders' disks have, where that is not the present placement. */
+  readonly stored?: Placement
   /** 0.1 by default. */
   readonly tolerance?: number
   /** 1 runs the programs as they run beside release 1. */
@@ -32,12 +34,37 @@ export function runInMemory(program: NodeProgram, problem: Problem, options: Run
   return { placement, ...cost }
 }
 
+export function machineOf(
+  { id, size, split, capacity, site, uptime }: NetworkNode,
+  replicas: number,
+): Machine {
+  return {
+    id,
+    size,
+    replicas,
+    split,
+    parked: 0,
+    offer: capacity,
+    limit: capacity,
+    fixedLoad: 0,
+    site,
+    uptime,
+  }
+}
+
+/** What a node knows of its link to another. */
+export function linkOf({ network, previous }: Problem, node: number, other: number, stored = previous): Link {
+  const { id, site } = network.nodes[other]
+  return { id, site, placed: previous?.[node].get(other) ?? 0, stored: stored?.[other].get(node) ?? 0 }
+}
+
 /** Each connected component is a run of its own, as among daemons. `rounds` is that of the longest. */
 export function runNodes<Result>(
   program: (view: View) => Rounds<Result>,
-  { network, replicas, seed, previous }: Problem,
-  { machine, tolerance = 0.1, edition = EDITION }: RunOptions = {},
+  problem: Problem,
+  { machine, tolerance = 0.1, edition = EDITION, stored }: RunOptions = {},
 ): Run<Result> {
+  const { network, replicas, seed } = problem
   const { nodes } = network
   const ports = network.neighbours.map((list) =>
     list.toSorted((a, b) => (nodes[a].id < nodes[b].id ? -1 : 1)),
@@ -49,18 +76,13 @@ export function runNodes<Result>(
     members.sort((a, b) => (nodes[a].id < nodes[b].id ? -1 : 1))
     const machines = members.map((node, index): Machine => {
       local[node] = index
-      const { id, size, split, capacity } = nodes[node]
-      const plain = { id, size, replicas, split, parked: 0, offer: capacity, limit: capacity, fixedLoad: 0 }
-      return { ...plain, ...machine?.(node) }
+      return { ...machineOf(nodes[node], replicas), ...machine?.(node) }
     })
     const census = { ...machines.map(censusOf).reduce(mergeCensus), edition }
     const programs = members.map((node, index) =>
       program({
         self: machines[index],
-        links: ports[node].map((other) => ({
-          id: nodes[other].id,
-          placed: previous?.[node].get(other) ?? 0,
-        })),
+        links: ports[node].map((other) => linkOf(problem, node, other, stored)),
         census,
         random: seededRandom(seed, nodes[node].id),
         tolerance,

@@ -137,6 +137,7 @@ test('the keyboard alone invites, places and browses, in a dark window as narrow
   await sees(page.getByText('1 online'))
 
   await activate('Place…')
+  await sees(page.getByRole('dialog').getByText('was chosen because no other neighbour had room.'))
   await activate('Apply')
   await sees(page.getByRole('dialog').getByText(/^Placed\./))
   await activate('Close')

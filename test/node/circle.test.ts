@@ -14,6 +14,7 @@ import { MAX_DEEDS_EACH, signRecord } from '../../src/node/circle/records.js'
 import { Attendance } from '../../src/node/network/attendance.js'
 import { MAX_MESSAGE_BYTES } from '../../src/node/network/channel.js'
 import { scratchFolder } from '../support/holders.js'
+import { ManualClock } from '../support/manual-clock.js'
 
 async function machine(
   name: string,
@@ -212,8 +213,37 @@ describe('the circle', () => {
     const parts = { home: scratchFolder(), circle, links, clock: systemClock, repairAfterMs: () => 1 }
     const attendance = new Attendance({ ...parts, partners: () => [], isSearching: () => true } as never)
     expect(attendance.wanted().size).toBe(60)
-    for (const id of members) links.emit('up', { id }, 0)
+    for (const id of members) links.emit('up', { id, send() {} }, 0)
     expect(attendance.wanted().size).toBeLessThanOrEqual(24)
+  })
+
+  test('is told how much a member is online, which counts sleep and the time between two daemons', async () => {
+    const [clock, home, told] = [new ManualClock(), scratchFolder(), []]
+    const link = { id: 'f'.repeat(64), send: ({ uptime }) => told.push(uptime) }
+    const links = Object.assign(new EventEmitter(), { get: () => link, all: () => [link] })
+    const circle = { self: 'laptop', others: () => [] }
+    const parts = {
+      home,
+      circle,
+      links,
+      clock,
+      tickMs: 3_600_000,
+      repairAfterMs: () => 1,
+      isUnplugged: () => false,
+    }
+    let attendance: Attendance
+    for (let day = 0; day < 30; day++) {
+      attendance = new Attendance({ ...parts, partners: () => [], isSearching: () => false } as never)
+      await attendance.load()
+      for (let hour = 0; hour < 6; hour++) {
+        await clock.pass(3_600_000)
+        attendance.tick()
+      }
+      await attendance.save()
+      links.removeAllListeners()
+      clock.jump(18 * 3_600_000)
+    }
+    expect([attendance.uptime(), told.at(-1)]).toEqual([0.25, 0.25])
   })
 
   test('tells two machines of one name apart', async () => {

@@ -106,3 +106,21 @@ test('a placement survives a participant that is frozen or killed, and runs star
   expect((await c.call('place', { algorithm: 'local', replicas: 1 })).holders).toHaveLength(1)
   expect(await b.call('backup')).toMatchObject({ copies: 2 })
 })
+
+test('a dry run says why each holder is chosen, and later runs remember it', async () => {
+  const lab = new Daemons()
+  const [owner, , , far] = await lab.circle(['owner', 'near', 'next', 'far'])
+  await far.set({ site: 'office' })
+  await owner.set({ paths: [lab.files('documents', { data: 100_000 })] })
+  const reasons = async () =>
+    (await owner.call('place', { dryRun: true })).holders.map(({ why }) => why).sort()
+  const offSite =
+    'far (office) was chosen because it stands at another site, where a copy outlives the loss of this one'
+  const even = 'was chosen because that keeps the fullest holder lowest, in proportion to the offers'
+  await eventually(async () => expect((await reasons())[0]).toContain(offSite))
+  await owner.call('backup')
+  expect(await reasons()).toEqual([
+    `${offSite}; it keeps its share.`,
+    expect.stringContaining(`${even}; it keeps its share.`),
+  ])
+})

@@ -7,7 +7,7 @@ import { seededRandom } from '../../src/protocol/random.js'
 import { generate } from '../../src/sim/generate/generate.js'
 import { runInMemory } from '../../src/sim/run.js'
 import { faultsOf, loadsOf } from '../support/judge.js'
-import { bytesMoved } from '../support/judge-moves.js'
+import { bytesMoved, onDisks, overbooked } from '../support/judge-moves.js'
 import { bytesMovedAgain, changed } from '../support/level-measures.js'
 import { withLiar } from '../support/liar.js'
 
@@ -15,10 +15,10 @@ const place = (problem) => runInMemory(level, problem)
 const sum = (shares) => [...shares.values()].reduce((total, share) => total + share, 0)
 
 /** Places a LAN of these machines. `on` is a machine's present placement, by holder. */
-function lan(machines, replicas = 2) {
+function lan(machines, replicas = 2, edition = undefined) {
   const network = changed(generate(`lan:${machines.length}`, 1).network, (_, node) => {
-    const { size = 0, offer = 0, split = false } = machines[node]
-    return { size, capacity: offer, split }
+    const { size = 0, offer = 0, split = false, site, uptime } = machines[node]
+    return { size, capacity: offer, split, site, uptime }
   })
   const previous = machines.map(
     ({ on = {} }) => new Map(Object.entries(on).map(([holder, share]) => [+holder, share])),
@@ -26,7 +26,7 @@ function lan(machines, replicas = 2) {
   const { placement } = runInMemory(
     level,
     { network, replicas, seed: 1, previous },
-    { machine: (node) => machines[node] },
+    { machine: (node) => machines[node], edition },
   )
   return {
     shares: placement.map((shares) => Object.fromEntries(shares)),
@@ -91,10 +91,38 @@ describe.each([
     expect(shares[3]).toEqual({ 1: 100, 2: 100 })
   })
 
-  test('move for a gain above the tolerance, and not for less', () => {
+  test('stay on a holder until it is filling up, and then move until it is eased', () => {
+    const circle = (count) => [
+      ...times(2, { offer: 1000 }),
+      ...times(count, { size: 50, split, on: { 0: 50 } }),
+    ]
+    expect(lan(circle(16), 1).moved).toBe(0)
+    expect(lan(circle(17), 1).loads.slice(0, 2)).toEqual([750, 100])
+  })
+
+  test('stay on a holder that is filling up when they would only fill another', () => {
+    const owners = [
+      { size: 900, split, on: { 0: 900 } },
+      { size: 740, split, on: { 1: 740 } },
+    ]
+    expect(lan([...times(2, { offer: 1000 }), ...owners], 1).moved).toBe(0)
+  })
+
+  test('go to the holders that are online most, until those would fill up', () => {
+    const holders = [
+      { offer: 1000, uptime: 0.25 },
+      { offer: 1000, uptime: 1 },
+    ]
+    const loadsWith = (count) => lan([...holders, ...times(count, { size: 50, split })], 1).loads
+    expect(loadsWith(10)[1]).toBeGreaterThan(450)
+    expect(loadsWith(24).slice(0, 2)).toEqual([450, 750])
+    expect(loadsWith(40).slice(0, 2)).toEqual([1000, 1000])
+  })
+
+  test('move among unlimited holders for a gain above the tolerance, and not for less', () => {
     const placed = (sizes, holder) => sizes.map((size) => ({ size, split, on: { [holder]: size } }))
     const circle = (more) => [
-      ...times(2, { offer: 1000 }),
+      ...times(2, { offer: Infinity }),
       ...placed([50, 51, more], 0),
       ...placed([49, 52], 1),
     ]
@@ -109,15 +137,14 @@ describe.each([
     expect(copies.toSorted()).toEqual([1, 1, 2, 2])
   })
 
-  test('give up a second copy, and no more, for the first of a newcomer', () => {
-    const holders = times(2, { offer: 110 })
-    const { copies, moved } = lan([
-      ...holders,
+  test('give up a second copy for the first of a newcomer only beside release 1, since its room stays taken', () => {
+    const circle = [
+      ...times(2, { offer: 110 }),
       { size: 100, split, on: { 0: 100, 1: 100 } },
       { size: 105, split },
-    ])
-    expect(copies).toEqual([1, 1])
-    expect(moved).toBe(105)
+    ]
+    expect(lan(circle)).toMatchObject({ copies: [2, 0], moved: 0 })
+    expect(lan(circle, 2, 1)).toMatchObject({ copies: [1, 1], moved: 105 })
   })
 
   test("never lose their only copy to a newcomer's", () => {
@@ -180,12 +207,19 @@ const problems = fc
     ),
     splitShare: fc.constantFrom(0, 0.5, 1),
     replicas: fc.constantFrom(1, 2, 3),
+    sites: fc.constantFrom(1, 1, 2, 3),
+    sleepers: fc.constantFrom(0, 0, 0.5),
     seed: fc.nat(),
   })
-  .map(({ shape, sizes, offers, splitShare, replicas, seed }) => {
+  .map(({ shape, sizes, offers, splitShare, replicas, sites, sleepers, seed }) => {
     const random = seededRandom(seed)
     const { network } = generate(`${shape},${sizes}${offers}`, seed)
-    return { network: changed(network, () => ({ split: random() < splitShare })), replicas, seed }
+    const dress = () => ({
+      split: random() < splitShare,
+      site: `${Math.floor(sites * random())}`,
+      uptime: random() < sleepers ? random() : 1,
+    })
+    return { network: changed(network, dress), replicas, seed }
   })
 
 /** Fewer copies than asked are no fault here, but part of a copy is. */
@@ -197,9 +231,15 @@ function faults(problem, placement) {
   ]
 }
 
-test.each([1, 2, 3, 4])(
-  'any placement, changed or short, is valid and moves no byte when placed again (%i)',
-  (seed) => {
+test.each([
+  [1, 1],
+  [2, 1],
+  [2, 2],
+  [2, 3],
+  [2, 4],
+])(
+  'in edition %i, any placement, changed or short, is valid and moves no byte when placed again (%i)',
+  (edition, seed) => {
     const property = fc.property(problems, (problem) => {
       const random = seededRandom(problem.seed, 'change')
       const vary = (amount) => (random() < 0.3 ? Math.ceil(amount * (0.5 + random())) : amount)
@@ -209,9 +249,13 @@ test.each([1, 2, 3, 4])(
       }))
       let previous: ReturnType<typeof place>['placement'] | undefined
       for (const next of [problem, { ...problem, network }]) {
-        previous = place({ ...next, previous }).placement
-        expect(faults(next, previous)).toEqual([])
-        expect(bytesMovedAgain(place, next, previous)).toBe(0)
+        const { placement } = runInMemory(level, { ...next, previous }, { edition })
+        expect(faults(next, placement)).toEqual([])
+        const stored = onDisks(previous, placement)
+        const again = (problem) => runInMemory(level, problem, { edition, stored })
+        expect(bytesMovedAgain(again, next, placement)).toBe(0)
+        if (edition > 1) expect(overbooked(next.network, previous, placement)).toEqual([])
+        previous = placement
       }
     })
     fc.assert(property, { seed, numRuns: 50 })

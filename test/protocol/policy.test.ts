@@ -3,6 +3,7 @@ import { absenceAfter, presenceOf } from '../../src/protocol/policy/absence.js'
 import { chooseNeighbours, wantedNeighbours } from '../../src/protocol/policy/neighbourhood.js'
 import { reasonToPlace, TOLERANCE, toleranceOf } from '../../src/protocol/policy/replan.js'
 import { enterRun, settle } from '../../src/protocol/policy/standing.js'
+import { attendedAfter, UNMEASURED, uptimeOf } from '../../src/protocol/policy/uptime.js'
 
 const members = (count: number) => Array.from({ length: count }, (_, at) => `machine-${at}`)
 
@@ -54,12 +55,11 @@ describe('placing again', () => {
       Object.entries({ a: neighbour(1000), b: neighbour(1000), c: neighbour(0), ...others }),
     ),
   })
-  const settled = settle(
-    standing(),
-    undefined,
-    enterRun(standing(), undefined, ['a', 'b', 'c'], 0),
-    [1000, 1000, 0],
-  )
+  const sleepy = { ...neighbour(1000, 'away'), overdue: true, uptime: 0.25 }
+  const steady = { ...neighbour(0), offer: 6000, uptime: 1 }
+  const settled = settle(standing(), undefined, enterRun(standing(), undefined, ['a', 'b', 'c'], 0), {
+    shares: [1000, 1000, 0],
+  })
 
   test.each([
     [undefined, 'nothing', standing()],
@@ -75,6 +75,34 @@ describe('placing again', () => {
       'a holder that has filled up before it had its copy',
       standing({}, { a: neighbour(200, 'online', 10) }),
     ],
+    [
+      'sites',
+      'a neighbour with room has named another site',
+      standing({}, { c: { ...neighbour(0), site: 'away' } }),
+    ],
+    [
+      undefined,
+      'a full neighbour has named another site',
+      standing({}, { c: { ...neighbour(0, 'online', 900), site: 'away' } }),
+    ],
+    [undefined, 'a holder has named another site', standing({}, { a: { ...neighbour(1000), site: 'away' } })],
+    ['holder-outdone', 'a sleepy holder is overdue', standing({}, { a: sleepy, c: steady })],
+    [
+      undefined,
+      'a sleepy holder is away as usual',
+      standing({}, { a: { ...sleepy, overdue: false }, c: steady }),
+    ],
+    [undefined, 'a steady holder is overdue', standing({}, { a: { ...sleepy, uptime: 0.6 }, c: steady })],
+    [
+      undefined,
+      'the holder at another site is overdue',
+      standing({}, { a: { ...sleepy, site: 'away' }, c: steady }),
+    ],
+    [
+      undefined,
+      'a holder is overdue that would fill the steady one',
+      standing({}, { a: sleepy, c: { ...steady, offer: 20_000 } }),
+    ],
   ])('has the reason %s after %s', (reason, _, now) => {
     expect(reasonToPlace(now, settled)).toBe(reason)
   })
@@ -83,7 +111,7 @@ describe('placing again', () => {
     const now = standing({ size: 1500 }, { a: neighbour(1000, 'away') })
     const entry = enterRun(now, settled, ['b', 'c'], 0)
     expect(entry).toMatchObject({ parked: 1500, links: [{ placed: 1500 }, { placed: 0 }] })
-    expect(settle(now, settled, entry, [1500, 0]).shares).toEqual(
+    expect(settle(now, settled, entry, { shares: [1500, 0] }).shares).toEqual(
       new Map([
         ['a', 1500],
         ['b', 1500],
@@ -101,4 +129,16 @@ describe('placing again', () => {
     expect(toleranceOf(standing({}, { a: neighbour(1000, 'lost') }))).toBe(TOLERANCE)
     expect(toleranceOf(standing({}, { a: neighbour(1000, 'away') }))).toBeGreaterThan(TOLERANCE)
   })
+})
+
+test('uptime starts at a half, follows the hours that a machine keeps, and outlasts a wild clock', () => {
+  const HOUR = 3_600_000
+  const after = (days, hoursOn) =>
+    Array.from({ length: days }).reduce(
+      (before) => attendedAfter(before, 24 * HOUR, hoursOn * HOUR),
+      UNMEASURED,
+    )
+  expect([after(0, 0), after(1, 24), after(60, 24), after(60, 6)].map(uptimeOf)).toEqual([0.5, 0.75, 1, 0.25])
+  expect(uptimeOf(attendedAfter(after(60, 24), -1e12, 1000))).toBe(1)
+  expect(uptimeOf(attendedAfter(after(60, 24), 1e12, 1000))).toBe(0.25)
 })

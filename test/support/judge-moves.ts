@@ -1,6 +1,6 @@
 import loadHighs from 'highs'
 import type { Placement } from '../../src/sim/network.js'
-import { copiesDue, type Instance, offerOf, usableHolders } from './judge.js'
+import { copiesDue, type Instance, loadsOf, offerOf, usableHolders } from './judge.js'
 
 let highs: ReturnType<typeof loadHighs> | undefined
 
@@ -41,4 +41,25 @@ export async function leastMoved(instance: Instance, before: Placement, fill: nu
   const { Status, ObjectiveValue } = (await highs).solve(text.join('\n'), { output_flag: false })
   if (Status !== 'Optimal') throw new Error(`HiGHS found no placement: ${Status}`)
   return ObjectiveValue
+}
+
+/** What the disks have once a plan is carried out, and until what it releases is deleted. */
+export function onDisks(before: Placement | undefined, after: Placement): Placement {
+  return after.map((shares, owner) => {
+    const both = new Map(before?.[owner])
+    for (const [holder, share] of shares) both.set(holder, Math.max(share, both.get(holder) ?? 0))
+    return both
+  })
+}
+
+/** The holders that are sent more than fits beside all that they had. */
+export function overbooked(
+  { nodes }: Instance['network'],
+  before: Placement | undefined,
+  after: Placement,
+): string[] {
+  const [had, needed] = [loadsOf(before ?? after.map(() => new Map())), loadsOf(onDisks(before, after))]
+  return nodes
+    .filter(({ capacity }, holder) => needed[holder] > Math.max(capacity, had[holder]))
+    .map(({ id }) => id)
 }

@@ -61,7 +61,7 @@ export function bytesMovedAgain(place: Place, problem: Problem, placement: Place
 }
 
 export interface Upheaval {
-  /** Bytes shipped, over the fewest that restore every copy and leave all within 10% of the optimum. */
+  /** Bytes shipped, over the fewest that restore every copy and leave all below 80%, or if unlimited within 10% of the optimum. */
   readonly moved: number
   /** The fullest holder afterwards, over the optimum. */
   readonly fullest: number
@@ -79,8 +79,9 @@ export async function departureAndArrival(place: Place, problem: Problem, node: 
     const { placement } = placeValidly(place, { ...after, previous })
     const optimum = splitOptimum(after)
     const moved = bytesMoved(previous, placement)
+    const ceiling = after.network.nodes[0].capacity === Infinity ? 1.1 * optimum : 0.8
     upheavals.push({
-      moved: moved === 0 ? 1 : moved / (await leastMoved(after, previous, 1.1 * optimum)),
+      moved: moved === 0 ? 1 : moved / (await leastMoved(after, previous, ceiling)),
       fullest: maxFill(after.network, placement) / optimum,
     })
   }

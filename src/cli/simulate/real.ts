@@ -3,12 +3,13 @@ import { PROGRAMS, type ProgramName } from '../../protocol/programs.js'
 import type { SimulationResult } from '../../public/simulation.js'
 import { largest, sum } from '../../sim/loads.js'
 import { resultOf } from '../../sim/result.js'
+import { linkOf, machineOf } from '../../sim/run.js'
 import type { Scenario } from '../../sim/scenario.js'
 import { usageError } from '../arguments.js'
 
 /** The daemon's links and synchronizer carry the messages, over TCP on loopback. */
 export async function evaluateOnLoopback(scenario: Scenario): Promise<SimulationResult> {
-  const { algorithm, network, replicas, seed, previous } = scenario
+  const { algorithm, network, replicas, seed } = scenario
   if (!Object.hasOwn(PROGRAMS, algorithm)) {
     const names = Object.keys(PROGRAMS).join(', ')
     throw usageError(
@@ -16,12 +17,9 @@ export async function evaluateOnLoopback(scenario: Scenario): Promise<Simulation
     )
   }
   const { nodes, neighbours } = network
-  const peers = nodes.map(({ id, size, split, capacity }, node) => ({
-    machine: { id, size, replicas, split, parked: 0, offer: capacity, limit: capacity, fixedLoad: 0 },
-    links: neighbours[node].map((other) => ({
-      id: nodes[other].id,
-      placed: previous?.[node].get(other) ?? 0,
-    })),
+  const peers = nodes.map((machine, node) => ({
+    machine: machineOf(machine, replicas),
+    links: neighbours[node].map((other) => linkOf(scenario, node, other)),
   }))
   const runs = await runOnLoopback(PROGRAMS[algorithm as ProgramName], peers, seed)
   const indexes = new Map(nodes.map(({ id }, index) => [id, index]))

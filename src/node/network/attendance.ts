@@ -1,8 +1,9 @@
 import { z } from 'zod'
 import type { Clock } from '../../base/clock.js'
 import { inHome } from '../../config/home.js'
-import { absenceAfter, type Presence, presenceOf } from '../../protocol/policy/absence.js'
+import { absenceAfter, isOverdue, type Presence, presenceOf } from '../../protocol/policy/absence.js'
 import { wantedNeighbours } from '../../protocol/policy/neighbourhood.js'
+import { attendedAfter, UNMEASURED, uptimeOf } from '../../protocol/policy/uptime.js'
 import { RecordFile } from '../../storage/record-file.js'
 import type { Circle } from '../circle/circle.js'
 import { addressesSchema, idSchema } from '../circle/records.js'
@@ -12,7 +13,11 @@ import type { PeerLinks } from './peers.js'
 const MAX_HINTS = 8
 /** A longer gap between two ticks means that this machine slept, and saw no one meanwhile. */
 const MAX_TICK_MS = 10_000
+/** When nothing else changes, so that an idle disk can rest. */
+const SAVE_UPTIME_EVERY_MS = 3_600_000
 
+const uptimeSchema = z.number().min(0).max(1)
+const messageSchema = z.object({ uptime: uptimeSchema })
 const noteSchema = z.object({
   awayMs: z.number().nonnegative(),
   /** As `awayMs`, with the time for which this machine was awake and alone. */
@@ -21,10 +26,18 @@ const noteSchema = z.object({
   unpluggedMs: z.number().nonnegative().optional(),
   lastSeenMs: z.number().nonnegative().max(8e15).optional(),
   clockSkewMs: z.number().optional(),
+  /** As it last said. Release 1 does not say. */
+  uptime: uptimeSchema.optional(),
   /** Where it was last reached or heard of, newest first. */
   hints: addressesSchema,
 })
-const fileSchema = z.object({ members: z.record(idSchema, noteSchema) })
+/** This machine's own, up to the wall time `untilMs`. */
+const attendedSchema = z.object({
+  onlineMs: z.number().nonnegative(),
+  totalMs: z.number().nonnegative(),
+  untilMs: z.number(),
+})
+const fileSchema = z.object({ members: z.record(idSchema, noteSchema), attended: attendedSchema.optional() })
 
 type Note = z.infer<typeof noteSchema>
 
@@ -59,12 +72,13 @@ function attendanceFile(home: string): RecordFile<z.infer<typeof fileSchema>> {
   return new RecordFile(inHome(home, 'peers'), fileSchema)
 }
 
-/** Who this machine's neighbours are, where they were last, and how long each has been away. */
+/** Who this machine's neighbours are, where they were last, how long each has been away, and how much it is online itself. */
 export class Attendance {
   readonly #parts: AttendanceParts
   readonly #file: ReturnType<typeof attendanceFile>
   #notes = new Map<string, Note>()
   #chosen: { for: string; ids: ReadonlySet<string> } | undefined
+  #attended: z.infer<typeof attendedSchema> | undefined
   #tickMs: number
   #unsaved = false
 
@@ -77,19 +91,28 @@ export class Attendance {
       this.#update(id, { awayMs: 0, unseenMs: 0, clockSkewMs, lastSeenMs: clock.nowMs() }),
     )
     links.on('down', ({ id }) => this.#update(id, { lastSeenMs: clock.nowMs() }))
+    links.on('up', (link) => link.send({ type: 'uptime', uptime: this.uptime() }))
+    links.on('message', ({ id }, message) => {
+      if (message.type === 'uptime')
+        this.#update(id, { uptime: messageSchema.safeParse(message).data?.uptime })
+    })
   }
 
   async load(): Promise<void> {
-    this.#notes = new Map(Object.entries((await this.#file.readIfSound())?.members ?? {}))
+    const file = await this.#file.readIfSound()
+    this.#notes = new Map(Object.entries(file?.members ?? {}))
+    this.#attended = file?.attended
   }
 
   async save(): Promise<void> {
     if (!this.#unsaved) return
     this.#unsaved = false
-    await this.#file.write({ members: Object.fromEntries(this.#notes) }).catch((error) => {
-      this.#unsaved = true
-      throw error
-    })
+    await this.#file
+      .write({ members: Object.fromEntries(this.#notes), attended: this.#attended })
+      .catch((error) => {
+        this.#unsaved = true
+        throw error
+      })
   }
 
   /** The members that this machine dials. */
@@ -114,6 +137,14 @@ export class Attendance {
     return presenceOf(links.get(id) !== undefined, this.note(id).awayMs, repairAfterMs())
   }
 
+  isOverdue(id: string): boolean {
+    return isOverdue(this.note(id).awayMs, this.#parts.repairAfterMs())
+  }
+
+  uptime(): number {
+    return uptimeOf(this.#attended ?? UNMEASURED)
+  }
+
   note(id: string): Readonly<Note> {
     return this.#notes.get(id) ?? { awayMs: 0, hints: [] }
   }
@@ -132,12 +163,13 @@ export class Attendance {
     return fresh.length > 0
   }
 
-  /** Counts absence. */
+  /** Counts absence, and this machine's own presence. */
   tick(): void {
     const { clock, links } = this.#parts
     const elapsedMs = Math.min(clock.steadyMs() - this.#tickMs, MAX_TICK_MS + this.#parts.tickMs)
     this.#tickMs = clock.steadyMs()
     const seesOthers = links.all().length > 0
+    this.#attend(seesOthers ? elapsedMs : 0)
     for (const id of this.wanted()) {
       if (this.presence(id) !== 'away') continue
       const { awayMs, unseenMs = awayMs } = this.note(id)
@@ -151,6 +183,19 @@ export class Attendance {
       if (isUnplugged) this.#update(id, { unpluggedMs: unpluggedMs + elapsedMs })
       else if (isUnplugged === false && unpluggedMs > 0) this.#update(id, { unpluggedMs: 0 })
     }
+  }
+
+  /** The time before a machine first met a neighbour says nothing about it. */
+  #attend(onlineMs: number): void {
+    if (!this.#attended && onlineMs === 0) return
+    const nowMs = this.#parts.clock.nowMs()
+    const before = this.#attended ?? { ...UNMEASURED, untilMs: nowMs }
+    this.#attended = { ...attendedAfter(before, nowMs - before.untilMs, onlineMs), untilMs: nowMs }
+    const uptime = this.uptime()
+    if (uptime !== uptimeOf(before))
+      for (const link of this.#parts.links.all()) link.send({ type: 'uptime', uptime })
+    const period = (atMs: number): number => Math.floor(atMs / SAVE_UPTIME_EVERY_MS)
+    this.#unsaved ||= period(nowMs) !== period(before.untilMs)
   }
 
   #update(id: string, change: Partial<Note>): void {

@@ -89,7 +89,15 @@ export async function openOwnerSide(
     return new Map(
       staying.map(({ id, state, freeBytes = 0 }) => [
         id,
-        { presence: state, room: unanswering.includes(id) ? 0 : freeBytes, held: useful.get(id) ?? 0 },
+        {
+          presence: state,
+          room: unanswering.includes(id) ? 0 : freeBytes,
+          held: useful.get(id) ?? 0,
+          site: circle.siteOf(id),
+          offer: reports.of(id)?.offered,
+          uptime: attendance.note(id).uptime,
+          overdue: attendance.isOverdue(id),
+        },
       ]),
     )
   }
@@ -109,6 +117,7 @@ export async function openOwnerSide(
       refresh: async () => void (await Promise.all([reports.update(), size.estimate()])),
       sizeBytes: () => size.bytes(),
       usage: () => reports.usage,
+      uptime: () => attendance.uptime(),
       neighbours: neighbourFacts,
     },
     onPlaced() {

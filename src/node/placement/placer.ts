@@ -5,13 +5,14 @@ import type { Config } from '../../config/config.js'
 import type { PlaceRequest, PlaceResult } from '../../control/api.js'
 import { type Reason, reasonToPlace, toleranceOf, tooFull } from '../../protocol/policy/replan.js'
 import {
+  bySite,
   enterRun,
-  isLost,
   type NeighbourFacts,
+  type Settled,
   type Standing,
   settle,
 } from '../../protocol/policy/standing.js'
-import type { Machine } from '../../protocol/program.js'
+import type { Decision, Machine } from '../../protocol/program.js'
 import { PROGRAMS } from '../../protocol/programs.js'
 import type { StoreUsage } from '../../storage/store.js'
 import type { Peers } from '../network/peers.js'
@@ -20,6 +21,7 @@ import { Synchronizer } from '../rounds/synchronizer.js'
 import { MAX_AMOUNT } from '../rounds/wire.js'
 import type { PlanFile } from './plan-file.js'
 import { copiesOf, describeRun } from './report.js'
+import { whyChosen } from './why.js'
 
 /** How long another machine's run waits for this one to measure files that it has never backed up. */
 const ESTIMATE_PATIENCE_MS = 3000
@@ -30,6 +32,7 @@ export interface Situation {
   refresh(): Promise<void>
   sizeBytes(): number
   usage(): StoreUsage
+  uptime(): number
   neighbours(): ReadonlyMap<string, NeighbourFacts>
 }
 
@@ -50,6 +53,12 @@ export interface PlaceOrder extends PlaceRequest {
   readonly automatic?: boolean
   /** Neighbours that take no part, and lose this machine's shares. */
   readonly without?: readonly string[]
+}
+
+interface OwnSeat extends Seat {
+  /** The plan that this machine came with, and the one that a decision makes of it. */
+  readonly before: Settled | undefined
+  after(decision: Decision): Settled
 }
 
 /** Puts this machine's situation into runs, its own and others', and keeps what they decide. */
@@ -100,8 +109,8 @@ export class Placer {
   }
 
   /**
-   * The neighbours that have no room for a whole copy now. A run sees only what owners claim, and not the leftovers
-   * that also lie in a store, so it could give them one. With no better neighbour online, none is named.
+   * The neighbours that have no room for a whole copy now. A run beside release 1 sees only what owners claim, and
+   * not the leftovers that also lie in a store, so it could give them one. With no better neighbour online, none is named.
    */
   tooFull(): string[] {
     const standing = this.#standing({})
@@ -129,16 +138,20 @@ export class Placer {
       )
     }
     const reason = this.reason()
-    const enter = async (neighbours: readonly string[]): Promise<Seat> => this.#seat(neighbours, order)
+    let seat: OwnSeat | undefined
+    const enter = async (neighbours: readonly string[]): Promise<Seat> => {
+      seat = this.#seat(neighbours, order)
+      return seat
+    }
     const run = await this.#synchronizer.run(
       { algorithm, seed, dryRun, automatic, excluded: [...(order.without ?? [])] },
       enter,
       signal,
       stillWanted,
     )
-    if (!run) return undefined
+    if (!run || !seat) return undefined
     this.counters.rounds += run.rounds
-    const result = { algorithm, dryRun, ...this.#describe(run) }
+    const result = { algorithm, dryRun, ...this.#describe(run, seat) }
     log.info(
       { algorithm, dryRun, reason, rounds: run.rounds, messages: run.messages, moves: result.moves.length },
       'placed',
@@ -146,30 +159,36 @@ export class Placer {
     return result
   }
 
-  #describe({ outcomes, rounds, messages }: RunResult): Omit<PlaceResult, 'algorithm' | 'dryRun'> {
+  #describe(
+    { outcomes, rounds, messages, decision }: RunResult,
+    seat: OwnSeat,
+  ): Omit<PlaceResult, 'algorithm' | 'dryRun'> {
     const [own] = outcomes
-    const present = new Set(own.shares.map(({ id }) => id))
-    const away =
-      own.parked === 0
-        ? []
-        : [...(this.#parts.plan.settled?.shares ?? [])].filter(
-            ([id]) => !present.has(id) && !isLost(this.#standing({}), id),
-          )
-    const shares = [...own.shares.map(({ id, after }) => [id, after] as const), ...away]
+    const { shares, motives } = seat.after(decision)
+    const isAway = (id: string): boolean => !seat.links.some((link) => link.id === id)
+    const holders = [...shares]
+      .sort(([a], [b]) => Number(isAway(a)) - Number(isAway(b)))
+      .map(([id, bytes]) => {
+        const [name, site] = [this.#nameOf(id), this.#parts.peers.circle.siteOf(id)]
+        const hadShare = seat.before?.shares.has(id) ?? false
+        return {
+          name,
+          bytes,
+          why: whyChosen({ name, site, motive: motives?.get(id), hadShare, isAway: isAway(id) }),
+        }
+      })
     return {
       replicas: own.replicas,
       // With nothing to back up, no copy is missing.
       copies: own.size === 0 ? own.replicas : copiesOf(own),
-      holders: shares
-        .filter(([, bytes]) => bytes > 0)
-        .map(([id, bytes]) => ({ name: this.#nameOf(id), bytes })),
+      holders,
       rounds,
       messages,
       ...describeRun(outcomes, (id) => this.#nameOf(id)),
     }
   }
 
-  #seat(neighbours: readonly string[], order: PlaceOrder): Seat {
+  #seat(neighbours: readonly string[], order: PlaceOrder): OwnSeat {
     const { peers, situation, plan, onPlaced } = this.#parts
     const standing = this.#standing(order)
     const entry = enterRun(standing, plan.settled, neighbours, order.anewCopies ?? 0)
@@ -187,18 +206,24 @@ export class Placer {
       offer,
       limit,
       fixedLoad,
+      site: standing.site,
+      parkedAt: bySite(standing, entry.parkedShares),
+      uptime: situation.uptime(),
     }
-    const commit = async (shares: readonly number[]): Promise<void> => {
-      const saved = plan.save(settle(standing, plan.settled, entry, shares))
+    const links = entry.links.map((link) => ({ ...link, stored: owners.get(link.id) ?? 0 }))
+    const before = plan.settled
+    const after = (decision: Decision): Settled => settle(standing, before, entry, decision)
+    const commit = async (decision: Decision): Promise<void> => {
+      const saved = plan.save(after(decision))
       this.counters.placements++
       onPlaced()
       await saved
     }
-    return { machine, links: entry.links, tolerance: toleranceOf(standing), commit }
+    return { machine, links, tolerance: toleranceOf(standing), before, after, commit }
   }
 
   #standing({ replicas, without = [] }: PlaceOrder): Standing {
-    const { situation, config } = this.#parts
+    const { situation, config, peers } = this.#parts
     const { offeredBytes, usedBytes, releasedBytes } = situation.usage()
     const neighbours = [...situation.neighbours()].filter(([id]) => !without.includes(id))
     return {
@@ -207,6 +232,7 @@ export class Placer {
       split: config().spread === 'split',
       offer: Math.min(offeredBytes, MAX_AMOUNT),
       load: usedBytes - releasedBytes,
+      site: peers.circle.siteOf(peers.circle.self),
       neighbours: new Map(neighbours),
     }
   }

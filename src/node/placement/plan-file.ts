@@ -1,6 +1,7 @@
 import { z } from 'zod'
 import { inHome } from '../../config/home.js'
 import type { Settled } from '../../protocol/policy/standing.js'
+import { MOTIVES } from '../../protocol/program.js'
 import { RecordFile } from '../../storage/record-file.js'
 import { countSchema, idSchema } from '../circle/records.js'
 
@@ -12,6 +13,8 @@ const fileSchema = z.object({
   split: z.boolean(),
   offer: countSchema,
   rooms: amounts,
+  /** They only explain the plan, so those of a later version are passed over. */
+  motives: z.record(idSchema, z.enum(MOTIVES)).catch({}),
 })
 
 /** This machine's part of the last placement. Without the file, the next run starts from what the holders have. */
@@ -33,6 +36,7 @@ export class PlanFile {
       ...file,
       shares: new Map(Object.entries(file.shares)),
       rooms: new Map(Object.entries(file.rooms)),
+      motives: new Map(Object.entries(file.motives)),
     }
   }
 
@@ -43,6 +47,7 @@ export class PlanFile {
       ...settled,
       shares: Object.fromEntries(settled.shares),
       rooms: Object.fromEntries(settled.rooms),
+      motives: Object.fromEntries(settled.motives ?? []),
     })
   }
 }

@@ -29,7 +29,7 @@ export interface Seat {
   /** For an automatic run. */
   readonly tolerance?: number
   /** Called only when the whole run has ended, and not for a dry run. */
-  commit(shares: readonly number[]): Promise<void>
+  commit(decision: Decision): Promise<void>
 }
 
 /** Gets the neighbours that take part, by rising id. */
@@ -38,6 +38,8 @@ export type Enter = (neighbours: readonly string[], algorithm: string) => Promis
 /** At the root, the whole run's. Elsewhere, the subtree's. */
 export interface RunResult extends Tally {
   readonly rounds: number
+  /** This node's own. */
+  readonly decision: Decision
 }
 
 /** One node's part in one run: a node program on a beta synchronizer. */
@@ -111,11 +113,11 @@ export class Run {
       this.#started = true
       const random = seededRandom(seed, machine.id)
       const tolerance = (automatic ? seat.tolerance : undefined) ?? TOLERANCE
-      const { shares } = await this.#rounds(program({ self: machine, links, census, random, tolerance }))
-      const tally = await this.#tally(seat, shares)
+      const decision = await this.#rounds(program({ self: machine, links, census, random, tolerance }))
+      const tally = await this.#tally(seat, decision.shares)
       await tree.turn({ step: 'tally', ...tally }, { step: 'commit' })
-      result = { ...tally, rounds: this.#round }
-      commit = () => seat.commit(shares)
+      result = { ...tally, rounds: this.#round, decision }
+      commit = () => seat.commit(decision)
     } catch (error) {
       const reason = error instanceof Misconduct ? blame(tree.neighbours[error.port], error.message) : error
       const { yielded = false, suspect, from } = reason instanceof RunAborted ? reason.detail : {}
@@ -210,7 +212,8 @@ export class Run {
       .filter((share) => share.before > 0 || share.after > 0)
     const placedBytes = shares.reduce((sum, share) => sum + share.after, machine.parked)
     const linked = placedBytes < machine.replicas * machine.size ? { linked: links.map(({ id }) => id) } : {}
-    const tally: Tally = { outcomes: [{ ...machine, shares, ...linked }], ...this.#cost }
+    const { site, parkedAt, uptime, ...shown } = machine
+    const tally: Tally = { outcomes: [{ ...shown, shares, ...linked }], ...this.#cost }
     for (const [index, child] of (await this.#tree.fromChildren('tally')).entries()) {
       tally.outcomes.push(...child.outcomes)
       tally.messages += child.messages

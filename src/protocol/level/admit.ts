@@ -1,7 +1,8 @@
 import { augment, emptyMatching, type Matching, total } from '../matching/augment.js'
 import type { Rounds } from '../program.js'
 import { auction } from './auction/auction.js'
-import { type Backups, demandOf, type Site } from './site.js'
+import { paperStart } from './paper-start.js'
+import { type Backups, demandOf, edgesOf, type Scene } from './scene.js'
 import { anywhere, heard, poll, sizeClasses } from './talk.js'
 import { claim, copyOf, largestFirst, restore, trimmed, withdraw } from './transfer.js'
 
@@ -25,16 +26,17 @@ const PARTLY_GAINED = 2
  * copies, then all second ones. Within a tier, those that exist come before new ones.
  * `expected` is the load of split backups that whole ones should keep clear of if they can.
  */
-export function* admit(site: Site, expected: number): Rounds<Admission> {
-  const atOnce = new Ledger(site, expected)
+export function* admit(scene: Scene, expected: number): Rounds<Admission> {
+  const atOnce = new Ledger(scene, expected)
   yield* atOnce.keepWhole(ALL)
+  yield* atOnce.startWhole()
   yield* atOnce.addWhole(ALL, false)
   yield* atOnce.keepSplit(ALL, true)
   yield* atOnce.pour(ALL, true)
   if (!(yield* anywhere(atOnce.lacks(ALL)))) return { whole: atOnce.whole, split: atOnce.split, tight: false }
 
-  const ledger = new Ledger(site, expected)
-  for (let tier = 1; tier <= site.census.nodes + MAX_PARKED_COPIES; tier++) {
+  const ledger = new Ledger(scene, expected)
+  for (let tier = 1; tier <= scene.census.nodes + MAX_PARKED_COPIES; tier++) {
     if (!(yield* anywhere(ledger.lacks(ALL) && !ledger.lacks(tier - 1)))) break
     yield* ledger.keepWhole(tier)
     yield* ledger.keepSplit(tier, !ledger.lacks(tier - 1))
@@ -49,28 +51,28 @@ export function* admit(site: Site, expected: number): Rounds<Admission> {
 class Ledger {
   readonly whole: Matching
   readonly split: Matching
-  private readonly site: Site
+  private readonly scene: Scene
   private readonly expected: number
 
-  constructor(site: Site, expected: number) {
-    this.site = site
+  constructor(scene: Scene, expected: number) {
+    this.scene = scene
     this.expected = expected
-    this.whole = emptyMatching({ links: site.disks })
-    this.split = emptyMatching({ links: site.disks })
+    this.whole = emptyMatching({ links: scene.disks })
+    this.split = emptyMatching({ links: scene.disks })
   }
 
   lacks(tier: number): boolean {
-    const { whole, split } = this.site
+    const { whole, split } = this.scene
     return total(this.whole.shares) < due(whole, tier) || total(this.split.shares) < due(split, tier)
   }
 
   hadSplit(tier: number): boolean {
-    const { split } = this.site
+    const { split } = this.scene
     return !!split && total(split.placed.shares) > due(split, tier - 1)
   }
 
   *keepWhole(tier: number): Rounds<void> {
-    const { whole, fresh } = this.site
+    const { whole, fresh } = this.scene
     if (!whole || fresh) return
     const wanted = [...this.whole.shares]
     let missing = due(whole, tier) - total(wanted)
@@ -86,23 +88,30 @@ class Ledger {
     })
   }
 
+  *startWhole(): Rounds<void> {
+    const { whole, fresh, census, disk } = this.scene
+    if (!whole || !fresh || census.edition < 2) return
+    const wanted = yield* paperStart(this.scene, whole, { ...disk, fixed: disk.fixed + this.expected })
+    yield* claim(this.whole, wanted, { sizes: whole.sizes, capacity: disk.room - this.expected, whole: true })
+  }
+
   *addWhole(tier: number, mayEvict: boolean): Rounds<void> {
-    const { site } = this
-    const { whole } = site
+    const { scene } = this
+    const { whole } = scene
     if (!whole || !(yield* anywhere(total(this.whole.shares) < due(whole, tier)))) return
     // Copies of a later tier have no claim yet, but whoever can keeps out of their place.
     const pending = whole.sizes.filter((_, port) => whole.placed.held[port] > 0 && !this.whole.held[port])
     const capacity = this.roomBeside(this.split)
-    const splitLoad = Math.max(this.expected, total(site.split?.placed.held ?? []))
-    const comfort = Math.min(capacity, site.disk.room - splitLoad) - total(pending)
-    const terms = { demand: due(whole, tier), capacity, comfort, random: site.random }
+    const splitLoad = Math.max(this.expected, total(scene.split?.placed.held ?? []))
+    const comfort = Math.min(capacity, scene.disk.room - splitLoad) - total(pending)
+    const terms = { demand: due(whole, tier), capacity, comfort, random: scene.random }
     const start = copyOf(this.whole)
     // Large backups first is how all may fit. If they do not, small ones first leaves fewer owners out.
     for (const smallFirst of [false, true]) {
       restore(this.whole, start)
-      if ((yield* auction(site, whole, this.whole, { ...terms, smallFirst })) || !mayEvict) return
+      if ((yield* auction(scene, whole, this.whole, { ...terms, smallFirst })) || !mayEvict) return
       if (
-        yield* auction(site, whole, this.whole, {
+        yield* auction(scene, whole, this.whole, {
           ...terms,
           smallFirst,
           evictions: 'few',
@@ -111,11 +120,11 @@ class Ledger {
       )
         return
     }
-    yield* auction(site, whole, this.whole, { ...terms, smallFirst: true })
+    yield* auction(scene, whole, this.whole, { ...terms, smallFirst: true })
   }
 
   *keepSplit(tier: number, asks: boolean): Rounds<void> {
-    const { split, fresh } = this.site
+    const { split, fresh } = this.scene
     if (!split || fresh) return
     const { shares } = this.split
     const unclaimed = split.placed.shares.map((share, port) => Math.max(0, share - shares[port]))
@@ -130,11 +139,11 @@ class Ledger {
 
   /** A maximum flow, in which an owner may end with part of a copy. */
   *pour(tier: number, asks: boolean): Rounds<void> {
-    const { split } = this.site
+    const { split } = this.scene
     if (!split) return
-    yield* augment(this.site, this.split, {
+    yield* augment(this.scene, this.split, {
       demand: asks ? due(split, tier) : 0,
-      edgeCapacity: (port) => (split.usable[port] ? split.size : 0),
+      ...edgesOf(split),
       capacity: this.roomBeside(this.whole),
       maxLength: Infinity,
     })
@@ -142,7 +151,7 @@ class Ledger {
 
   /** Part of a copy is of no use, so those that were left with one give it back and try in turn. */
   *addSplit(tier: number, asks: boolean): Rounds<void> {
-    const { split, census } = this.site
+    const { split, census } = this.scene
     if (!split) return
     const [before, after] = [due(split, tier - 1), due(split, tier)]
     let waiting = asks && total(this.split.shares) >= before && total(this.split.shares) < after
@@ -150,8 +159,8 @@ class Ledger {
     for (let turn = 0, fruitless = 0; turn <= census.nodes && fruitless < FRUITLESS_TURNS; turn++) {
       const saved = copyOf(this.split)
       // Small backups go first, so that one of a wild size cannot crowd out all the others.
-      const turns = turn === 0 ? yield* sizeClasses(waiting ? split.size : 0, census) : [mayTry]
-      for (const mine of turns) yield* this.pour(tier, mine)
+      const turns = turn === 0 ? yield* sizeClasses(waiting ? split.size : 0, census) : [{ mine: mayTry }]
+      for (const { mine } of turns) yield* this.pour(tier, mine)
       const placed = total(this.split.shares)
       const complete = placed === after
       const flags = yield* poll(mayTry && placed > before ? (complete ? GAINED : PARTLY_GAINED) : 0)
@@ -167,7 +176,7 @@ class Ledger {
   }
 
   private roomBeside(other: Matching): number {
-    return this.site.disk.room - total(other.held)
+    return this.scene.disk.room - total(other.held)
   }
 }
 
@@ -181,7 +190,7 @@ function* takeTurn({ size, usable, sizes }: Backups, waiting: boolean): Rounds<b
   const inbox = yield { posts: ports.map((port) => ({ port, message: [size] })) }
   if (inbox.quiet) return undefined
   // Ports are in the order of ids, so all holders break a tie in the same way.
-  const queue = heard(inbox, 1, (port) => sizes[port] > 0).toSorted((a, b) => sizes[a.port] - sizes[b.port])
+  const queue = heard(inbox, 1, (port) => sizes[port] > 0).toSorted((a, b) => a.message[0] - b.message[0])
   const answers = yield { posts: queue.slice(0, 1) }
   return waiting && heard(answers, 1, (port) => usable[port]).length === ports.length
 }

@@ -1,7 +1,9 @@
-import { augment, emptyMatching, type Matching, total } from '../matching/augment.js'
+import { augment, emptyMatching, type Matching, type Reached, total } from '../matching/augment.js'
+import { type Groups, groupsBeside } from '../matching/grouped-client.js'
 import type { Post, Rounds } from '../program.js'
+import { bracket } from './bracket.js'
 import { HIGHEST_FILL, LOWEST_FILL } from './ladder.js'
-import { type Backups, type Disk, roomAt, type Site } from './site.js'
+import { type Backups, type Disk, roomAt, type Scene } from './scene.js'
 import { heard } from './talk.js'
 import { shed } from './transfer.js'
 
@@ -11,6 +13,8 @@ export interface Levels {
   readonly pinned: Matching
   /** By port, the edges on which this owner, and this holder, still have a choice. The rest are empty. */
   readonly open: { readonly shares: boolean[]; readonly held: boolean[] }
+  /** What this owner's sites take on top of what is pinned. Those that are full in all of them stand apart. */
+  readonly groups?: Groups
   /** On top of what is pinned, this holder takes between `least` and `most`. */
   readonly least: number
   readonly most: number
@@ -32,24 +36,28 @@ const HOLDER_ROSE = 2
  * the midpoints. What an unsatisfied owner still reaches needs the upper half, and all else the lower.
  * The edges between the two are settled for good, so holders that share an open edge share an interval.
  */
-export function* findLevels(site: Site, backups: Backups, demand: number, disk: Disk): Rounds<Levels> {
-  const matching = emptyMatching({ links: site.disks })
-  const pinned = emptyMatching({ links: site.disks })
+export function* findLevels(scene: Scene, backups: Backups, demand: number, disk: Disk): Rounds<Levels> {
+  const matching = emptyMatching({ links: scene.disks })
+  const pinned = emptyMatching({ links: scene.disks })
   const open = { shares: [...backups.usable], held: backups.sizes.map((size) => size > 0) }
   let pinnedLoad = 0
   let openLoad = total(backups.sizes)
   const capacityAt = (fill: number): number =>
     Math.max(0, Math.min(openLoad, roomAt(disk, fill) - pinnedLoad))
-  const precision = site.equalSizes ? EXACT_PRECISION : SPLIT_PRECISION
-  let [low, high] = [LOWEST_FILL, HIGHEST_FILL]
-  let rose = { client: false, server: false }
+  const precision = scene.equalSizes ? EXACT_PRECISION : SPLIT_PRECISION
+  const isBracketed = scene.census.edition > 1 && !scene.equalSizes
+  let [low, high] = isBracketed ? yield* bracket(scene, backups, demand, disk) : [LOWEST_FILL, HIGHEST_FILL]
+  let rose: Reached = { client: false, server: false }
+  const apart = backups.sites?.capacity.map(() => false) ?? []
+  const groups = (): Groups | undefined =>
+    groupsBeside(backups.sites && { ...backups.sites, apart }, pinned.shares)
   for (let stage = 0; stage < MAX_STAGES; stage++) {
     // Only the cells in which some holder's capacity changes are worth a stage.
     const fills = cellBounds(low, high)
     const capacities = fills.map(capacityAt)
     let flags = 0
     for (let cell = 0; cell < CELLS; cell++) if (capacities[cell] < capacities[cell + 1]) flags |= 1 << cell
-    if (capacities[CELLS] - capacities[0] > (site.evenDisks ? 1 : 0) && high > low * precision)
+    if (capacities[CELLS] - capacities[0] > (scene.evenDisks ? 1 : 0) && high > low * precision)
       flags |= UNFINISHED
     const inbox = yield { posts: announce(open, rose), flags }
     settleEdges(
@@ -71,16 +79,19 @@ export function* findLevels(site: Site, backups: Backups, demand: number, disk: 
     const upper = cells.findIndex((cell) => cell >= (first + end) >> 1)
     const capacity = capacityAt(fills[cells[upper]])
     yield* shed(matching, capacity)
-    rose = yield* augment(site, matching, {
+    rose = yield* augment(scene, matching, {
       demand: demand - total(pinned.shares),
-      edgeCapacity: (port) => (open.shares[port] ? backups.size : 0),
+      edgeCapacity: (port) => (open.shares[port] ? backups.most[port] : 0),
+      groups: groups(),
       capacity,
       maxLength: Infinity,
     })
+    for (const [port, site] of backups.sites?.of.entries() ?? [])
+      apart[site] ||= rose.client && !ownerRose(rose, port)
     if (rose.server) low = fills[cells[upper]]
     else high = fills[cells[upper - 1] + 1]
   }
-  return { pinned, open, least: capacityAt(low), most: capacityAt(high) }
+  return { pinned, open, groups: groups(), least: capacityAt(low), most: capacityAt(high) }
 }
 
 /** Equal ratios apart. A square root is the same to the last bit on every machine. */
@@ -93,13 +104,16 @@ function cellBounds(low: number, high: number): number[] {
   return fills
 }
 
-type Rose = { readonly client: boolean; readonly server: boolean }
+function ownerRose({ client, groupAt }: Reached, port: number): boolean {
+  return groupAt ? groupAt(port) : client
+}
 
-function announce(open: Levels['open'], { client, server }: Rose): Post[] {
+function announce(open: Levels['open'], rose: Reached): Post[] {
   const posts: Post[] = []
   for (let port = 0; port < open.shares.length; port++) {
     const roles =
-      (client && open.shares[port] ? OWNER_ROSE : 0) | (server && open.held[port] ? HOLDER_ROSE : 0)
+      (open.shares[port] && ownerRose(rose, port) ? OWNER_ROSE : 0) |
+      (rose.server && open.held[port] ? HOLDER_ROSE : 0)
     if (roles) posts.push({ port, message: [roles] })
   }
   return posts
@@ -108,7 +122,7 @@ function announce(open: Levels['open'], { client, server }: Rose): Post[] {
 /** Closes each edge of which just one end rose, and pins what is on it. */
 function settleEdges(
   news: readonly Post[],
-  rose: Rose,
+  rose: Reached,
   open: Levels['open'],
   matching: Matching,
   pinned: Matching,
@@ -120,7 +134,7 @@ function settleEdges(
   }
   for (let port = 0, next = 0; port < open.shares.length; port++) {
     const roles = news[next]?.port === port ? news[next++].message[0] : 0
-    if (open.shares[port] && rose.client !== !!(roles & HOLDER_ROSE)) settle('shares', port)
+    if (open.shares[port] && ownerRose(rose, port) !== !!(roles & HOLDER_ROSE)) settle('shares', port)
     if (open.held[port] && rose.server !== !!(roles & OWNER_ROSE)) settle('held', port)
   }
 }

@@ -8,6 +8,8 @@ const RUNGS_A_DOUBLING = 200
 const DOUBLINGS = [LOWEST_FILL]
 while (DOUBLINGS[DOUBLINGS.length - 1] < HIGHEST_FILL) DOUBLINGS.push(2 * DOUBLINGS[DOUBLINGS.length - 1])
 
+export const TOP_RUNG = RUNGS_A_DOUBLING * (DOUBLINGS.length - 1)
+
 /** A fill as a small integer, rounded down. Rungs are at most 0.5% apart, and a fill of 0 is rung 0. */
 export function rungOf(fill: number): number {
   const doubling = DOUBLINGS.findLastIndex((power) => power <= fill)

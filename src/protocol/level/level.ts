@@ -1,16 +1,27 @@
-import { augment, total } from '../matching/augment.js'
+import { EASED, FILLING } from '../filling.js'
+import { total } from '../matching/augment.js'
 import type { Decision, Machine, Rounds, View } from '../program.js'
 import { seededRandom } from '../random.js'
-import { admit } from './admit.js'
-import { findLevels } from './find-levels.js'
-import { demandOf, greet, inUnitsOfSize, type Site } from './site.js'
-import { spread } from './spread.js'
-import { balanceWhole } from './squeeze.js'
-import { anywhere } from './talk.js'
-import { copyOf, restore, shed, trimmed } from './transfer.js'
+import { attempt, type Rules, roomUpTo } from './attempt.js'
+import { type Ground, survey } from './ground.js'
+import { motivesOf } from './motives.js'
+import { place } from './place.js'
+import { diskOf } from './scene.js'
+import { filledUp, widened } from './site-rule.js'
+import { anywhere, poll } from './talk.js'
+import { largestFirst, trimmed } from './transfer.js'
 
 /** Each pass but the last adds a copy or lowers a fill. */
 const MAX_PASSES = 12
+
+const PLACED = 1
+const UNEVEN_UPTIMES = 2
+
+const LACKING = 1
+const HAS_SITES = 2
+const CHANGED = 4
+const FILLING_UP = 8
+const ROOM_TO_SPARE = 16
 
 /**
  * The default placement; docs/level.md explains it. Where room is tight, one pass may leave something
@@ -18,50 +29,110 @@ const MAX_PASSES = 12
  */
 export function* level(view: View): Rounds<Decision> {
   let shares = view.links.map(({ placed }) => placed)
-  for (let pass = 0; pass < MAX_PASSES; pass++) {
-    const before = shares
-    const greeted = yield* greet(view, before, view.random)
-    // The seed decides only where a first placement starts.
-    const site = greeted.fresh ? greeted : { ...greeted, random: seededRandom(0, view.self.id) }
-    const units = site.equalSizes && site.whole ? inUnitsOfSize(site, site.whole) : undefined
-    const outcome = yield* place(units ?? site)
-    shares = units ? outcome.shares.map((copies) => copies * view.self.size) : outcome.shares
-    if (!outcome.tight || !(yield* anywhere(shares.some((share, port) => share !== before[port])))) break
+  if (view.census.edition < 2) return { shares: yield* besideRelease1(view, shares) }
+  let first: Ground | undefined
+  for (let [passes, again] = [0, true]; again && passes < MAX_PASSES; passes++) {
+    const ground = yield* survey(view, shares)
+    first ??= ground
+    const outcome = yield* pass(view, ground, shares)
+    shares = outcome.shares
+    again = outcome.changed && (passes > 0 || outcome.tight)
   }
-  return { shares: completeCopies(shares, view.self) }
+  return { shares, motives: motivesOf(view, first as Ground, shares) }
 }
 
-/** Changes nothing unless a holder went back on the room that it announced. */
+/** Places what is missing. When that changes nothing, it relieves the holders that are filling up. */
+function* pass(
+  seeded: View,
+  ground: Ground,
+  before: readonly number[],
+): Rounds<{ shares: number[]; changed: boolean; tight: boolean }> {
+  const uptimes = ground.uptimes.filter((_, port) => ground.possible[port] > 0)
+  const kind = yield* poll(
+    (total(before) > 0 ? PLACED : 0) | (uptimes.some((uptime) => uptime !== uptimes[0]) ? UNEVEN_UPTIMES : 0),
+  )
+  // The seed decides only where a first placement starts.
+  const view = kind & PLACED ? { ...seeded, random: seededRandom(0, seeded.self.id) } : seeded
+  const { shares, flags, tight } = yield* complete(view, ground, before, (kind & UNEVEN_UPTIMES) !== 0)
+  const mayRelieve = (flags & FILLING_UP) !== 0 && (flags & ROOM_TO_SPARE) !== 0
+  if (flags & CHANGED) return { shares, changed: true, tight: tight || mayRelieve }
+  if (!mayRelieve) return { shares, changed: false, tight }
+  const relieved = yield* relieve(view, ground, shares)
+  return { shares: relieved, changed: yield* anywhere(differ(relieved, shares)), tight: true }
+}
+
+/**
+ * Finds room for every copy that is missing, or that lies on a site with too many. Each attempt goes on from the one
+ * before, and asks for less: first that no holder fills up, then the rule for sites, and then only room. The first is
+ * for uneven uptimes alone, since otherwise balance keeps holders from filling up as well as anything can.
+ */
+function* complete(
+  view: View,
+  ground: Ground,
+  before: readonly number[],
+  unevenUptimes: boolean,
+): Rounds<{ shares: number[]; flags: number; tight: boolean }> {
+  const { self } = view
+  const { kept, reserved, demand, sites, uptimes } = ground
+  const attempts: Rules[] = [
+    ...(unevenUptimes ? [{ takeUpTo: EASED, shedAbove: 1, sites }] : []),
+    { takeUpTo: 1, shedAbove: 1, sites },
+    { takeUpTo: 1, shedAbove: 1, sites, anySite: true },
+  ]
+  const order = largestFirst(reserved).sort((a, b) => kept[b] - kept[a] || uptimes[b] - uptimes[a])
+  let [shares, flags, tight]: [number[], number, boolean] = [[], 0, false]
+  for (const rules of attempts) {
+    if (rules.anySite && !(flags & HAS_SITES)) break
+    for (const available of [kept, reserved])
+      shares = filledUp(shares, available, order, demand, rules.anySite ? undefined : sites)
+    const placed = yield* attempt(view, ground, shares, rules)
+    const load = total(placed.held)
+    shares = placed.shares
+    flags = yield* poll(
+      (total(shares) < demand ? LACKING : 0) |
+        (sites ? HAS_SITES : 0) |
+        (differ(completeCopies(shares, self), before) ? CHANGED : 0) |
+        (load > roomUpTo(self, FILLING) ? FILLING_UP : 0) |
+        (load < roomUpTo(self, EASED) && ground.free > 0 ? ROOM_TO_SPARE : 0),
+    )
+    if (!(flags & LACKING)) break
+    tight = true
+  }
+  return { shares: completeCopies(shares, self), flags, tight }
+}
+
+/** Moves shipped bytes off the holders that are filling up. What finds no better place stays. */
+function* relieve(view: View, ground: Ground, shares: readonly number[]): Rounds<number[]> {
+  const [sites, demand] = [widened(ground.sites, shares), total(shares)]
+  const self = {
+    ...view.self,
+    replicas: view.self.size && Math.floor((demand + view.self.parked) / view.self.size),
+  }
+  const rules = { takeUpTo: EASED, shedAbove: FILLING, sites }
+  const moved = yield* attempt({ ...view, self }, { ...ground, demand }, shares, rules)
+  return filledUp(moved.shares, shares, largestFirst(shares), demand, sites)
+}
+
+/** Release 1 knows nothing of sites, uptimes and reserved room, and moves any share for the sake of balance. */
+function* besideRelease1(view: View, present: number[]): Rounds<number[]> {
+  const { self, links } = view
+  const opening = { ...self, disk: diskOf(self), most: links.map(() => self.size) }
+  let shares = present
+  for (let pass = 0; pass < MAX_PASSES; pass++) {
+    const placed = shares
+    const outcome = yield* place(view, { ...opening, placed, mostHeld: (_, size) => size })
+    shares = outcome.shares
+    if (!outcome.tight || !(yield* anywhere(differ(shares, placed)))) break
+  }
+  return completeCopies(shares, self)
+}
+
+function differ(a: readonly number[], b: readonly number[]): boolean {
+  return a.some((amount, port) => amount !== b[port])
+}
+
+/** Part of a copy is of no use. */
 function completeCopies(shares: number[], { size, parked }: Machine): number[] {
   const excess = size && (total(shares) + parked) % size
   return excess > 0 ? trimmed(shares, Math.max(0, total(shares) - excess)) : shares
-}
-
-/** Whole backups go first, and split ones fill in around them. */
-function* place(site: Site): Rounds<{ shares: number[]; tight: boolean }> {
-  const { whole, split, disk } = site
-  let expected = 0
-  if (whole && split) {
-    const alone = yield* findLevels(site, split, demandOf(split, split.copies), disk)
-    expected = total(alone.pinned.held) + alone.most
-  }
-  const admitted = yield* admit(site, expected)
-  const unbalanced = copyOf(admitted.whole)
-  if (whole) yield* balanceWhole(site, whole, admitted.whole, { ...disk, fixed: disk.fixed + expected })
-  if (!split) return { shares: admitted.whole.shares, tight: admitted.tight }
-
-  const demand = total(admitted.split.shares)
-  let crowdedOut = false
-  if (whole) {
-    const capacity = disk.room - total(admitted.whole.held)
-    const edgeCapacity = (port: number): number => (split.usable[port] ? split.size : 0)
-    yield* shed(admitted.split, capacity)
-    yield* augment(site, admitted.split, { demand, edgeCapacity, capacity, maxLength: Infinity })
-    crowdedOut = yield* anywhere(total(admitted.split.shares) < demand)
-    if (crowdedOut) restore(admitted.whole, unbalanced)
-  }
-  const wholeLoad = total(admitted.whole.held)
-  const rest = { ...disk, fixed: disk.fixed + wholeLoad, room: disk.room - wholeLoad }
-  const shares = yield* spread(site, split, demand, rest)
-  return { shares: split.size > 0 ? shares : admitted.whole.shares, tight: admitted.tight || crowdedOut }
 }

@@ -1,7 +1,8 @@
 import { type Matching, total } from '../matching/augment.js'
 import { type Post, type Rounds, SILENCE } from '../program.js'
 import { fillAt, rungOf } from './ladder.js'
-import type { Backups, Disk, Site } from './site.js'
+import type { Backups, Disk, Scene } from './scene.js'
+import { mayGo } from './site-rule.js'
 import { heard, highest } from './talk.js'
 import { largestFirst } from './transfer.js'
 
@@ -26,14 +27,20 @@ interface Move {
  * Copies that are not shipped yet move first, and for any gain. A shipped one moves only off a holder that is
  * about half as full as the fullest or more, and to one that will be about half as full or less.
  */
-export function* shift(site: Site, backups: Backups, matching: Matching, disk: Disk): Rounds<void> {
+export function* shift(
+  scene: Scene,
+  backups: Backups,
+  matching: Matching,
+  disk: Disk,
+  steps = MAX_STEPS + scene.census.nodes,
+): Rounds<void> {
   const { shares, held } = matching
   const { size, sizes, usable } = backups
   const outlook = { loads: shares.map(() => 0), welcome: shares.map(() => false) }
   let fullest = Infinity
   let [changed, refused] = [true, false]
-  for (let step = 0; step < MAX_STEPS + site.census.nodes; step++) {
-    const leastToShip = leastWorthShipping(site, held, disk, fullest)
+  for (let step = 0; step < steps; step++) {
+    const leastToShip = leastWorthShipping(scene, held, disk, fullest)
     const news = yield { posts: advertise(sizes, held, disk, leastToShip, changed) }
     for (const { port, message } of heard(news, 2, (port) => usable[port])) {
       outlook.loads[port] = message[0]
@@ -41,10 +48,10 @@ export function* shift(site: Site, backups: Backups, matching: Matching, disk: D
     }
     changed = false
 
-    const move = chooseMove(site, backups, shares, outlook, refused)
-    const asked = yield { posts: move ? ask(site, move, outlook) : SILENCE }
+    const move = chooseMove(scene, backups, shares, outlook, refused)
+    const asked = yield { posts: move ? ask(scene, move, outlook) : SILENCE }
     if (asked.quiet) {
-      if (site.fresh) return
+      if (scene.fresh) return
       const before = fullest
       fullest = fillAt(yield* highest(rungOf(fillOf(disk, total(held)))))
       if (fullest === before) return
@@ -52,7 +59,7 @@ export function* shift(site: Site, backups: Backups, matching: Matching, disk: D
     }
 
     const requests = heard(asked, 5, (port) => sizes[port] > 0)
-    const granted = grant(site, requests, sizes, held, disk)
+    const granted = grant(scene, requests, sizes, held, disk)
     const answers = yield { posts: granted.map((port) => ({ port, message: [] })) }
     const grants = heard(answers, 0, (port) => port === move?.from || port === move?.to)
     refused = !!move && grants.length < 2
@@ -72,17 +79,17 @@ export function fillOf({ fixed, offer }: Disk, load: number): number {
 }
 
 /** How much fuller than the new holder the old one must be. */
-function ratioFor({ tolerance }: Site, shipped: boolean): number {
+function ratioFor({ tolerance }: Scene, shipped: boolean): number {
   return shipped ? 1 + 10 * tolerance : 1
 }
 
 /** The size from which a holder would have its copies shipped elsewhere. */
-function leastWorthShipping(site: Site, held: readonly number[], disk: Disk, fullest: number): number {
+function leastWorthShipping(scene: Scene, held: readonly number[], disk: Disk, fullest: number): number {
   const load = total(held)
-  if (load === 0 || fillOf(disk, load) * ratioFor(site, true) < fullest) return Infinity
+  if (load === 0 || fillOf(disk, load) * ratioFor(scene, true) < fullest) return Infinity
   // Next to one large backup, the small ones make no difference worth shipping them for.
   const largest = held.reduce((most, size) => Math.max(most, size))
-  return fillOf(disk, load) > (1 + site.tolerance) * fillOf(disk, largest) ? 1 : largest
+  return fillOf(disk, load) > (1 + scene.tolerance) * fillOf(disk, largest) ? 1 : largest
 }
 
 function advertise(
@@ -109,24 +116,25 @@ function shownLoad(disk: Disk, load: number): number {
 }
 
 function chooseMove(
-  site: Site,
-  { size, placed }: Backups,
+  scene: Scene,
+  { size, placed, sites }: Backups,
   shares: readonly number[],
   { loads, welcome }: Outlook,
   refused: boolean,
 ): Move | undefined {
-  const fillWith = (port: number, more: number): number => (loads[port] + more) / site.disks[port].offer
+  const fillWith = (port: number, more: number): number => (loads[port] + more) / scene.disks[port].offer
   const holders = largestFirst(shares).sort((a, b) => fillWith(b, 0) - fillWith(a, 0))
+  const allowed = mayGo(sites, shares, size)
   for (const from of holders) {
     let best: Move | undefined
     let bestGain = 0
     for (let to = 0; to < shares.length; to++) {
       const shipped = placed.shares[to] < placed.shares[from]
-      if (shares[to] > 0 || !welcome[to] || (shipped && !welcome[from])) continue
-      const gain = fillWith(from, 0) - ratioFor(site, shipped) * fillWith(to, size)
+      if (shares[to] > 0 || !welcome[to] || (shipped && !welcome[from]) || !allowed(to, from)) continue
+      const gain = fillWith(from, 0) - ratioFor(scene, shipped) * fillWith(to, size)
       if (gain <= 0) continue
       // Whoever was refused had rivals for the emptiest holder, and leaves more to chance.
-      const drawn = gain * (1 - site.random() * (refused ? 1 : 2 ** -20))
+      const drawn = gain * (1 - scene.random() * (refused ? 1 : 2 ** -20))
       if (drawn > bestGain) [best, bestGain] = [{ from, to, shipped }, drawn]
     }
     if (best) return best
@@ -135,7 +143,7 @@ function chooseMove(
 }
 
 /** Both holders hear the same: the load and offer of the old one, then those of the new one. */
-function ask({ disks }: Site, { from, to, shipped }: Move, { loads }: Outlook): Post[] {
+function ask({ disks }: Scene, { from, to, shipped }: Move, { loads }: Outlook): Post[] {
   const message = [loads[from], disks[from].offer, loads[to], disks[to].offer, +shipped]
   return [from, to].map((port) => ({ port, message }))
 }
@@ -145,7 +153,7 @@ function ask({ disks }: Site, { from, to, shipped }: Move, { loads }: Outlook): 
  * same order (by the old holder's fill, size and id), so the first of all is granted at both ends.
  */
 function grant(
-  site: Site,
+  scene: Scene,
   requests: readonly Post[],
   sizes: readonly number[],
   held: readonly number[],
@@ -160,7 +168,7 @@ function grant(
   for (const request of ordered) {
     const { port, message } = request
     const size = sizes[port]
-    const ratio = ratioFor(site, message[4] > 0)
+    const ratio = ratioFor(scene, message[4] > 0)
     if (held[port] > 0) {
       if (shownLoad(disk, atLeast) / disk.offer <= ratio * ((message[2] + size) / message[3])) continue
       atLeast -= size

@@ -9,6 +9,14 @@ export function heard(inbox: Inbox, length: number, maySpeak: (port: number) => 
   return inbox.posts
 }
 
+/** Each amount above 0, as a message to its port. */
+export function postsOf(amounts: readonly number[]): Post[] {
+  const posts: Post[] = []
+  for (let port = 0; port < amounts.length; port++)
+    if (amounts[port] > 0) posts.push({ port, message: [amounts[port]] })
+  return posts
+}
+
 /** One round: the OR of every node's flags. */
 export function* poll(flags: number): Rounds<number> {
   const inbox = yield { posts: SILENCE, flags }
@@ -33,14 +41,23 @@ export function* highest(rung: number): Rounds<number> {
   return found
 }
 
+/** Backups larger than half of `most`, and no larger than that. The last class has all smaller ones too. */
+export interface SizeClass {
+  readonly most: number
+  /** This node's backup is in it. */
+  readonly mine: boolean
+}
+
 /**
- * One round. Sizes fall into 30 classes, one a doubling, down from the largest. For each class that occurs
- * anywhere, the smallest first: whether this size is in it. A size of 0 is in none.
+ * One round. Sizes fall into 30 classes, one a doubling, down from the largest. Returns those that occur
+ * anywhere, the smallest first. A size of 0 is in none.
  */
-export function* sizeClasses(size: number, { largestSize }: Census): Rounds<boolean[]> {
+export function* sizeClasses(size: number, { largestSize }: Census): Rounds<SizeClass[]> {
   let own = size > 0 ? 1 << 29 : 0
   for (let bound = largestSize / 2; own > 1 && size <= bound; bound /= 2) own >>= 1
   const occurring = yield* poll(own)
   const classes = Array.from({ length: 30 }, (_, index) => 1 << index)
-  return classes.filter((bit) => occurring & bit).map((bit) => bit === own)
+  return classes
+    .filter((bit) => occurring & bit)
+    .map((bit) => ({ most: largestSize * (bit / 2 ** 29), mine: bit === own }))
 }

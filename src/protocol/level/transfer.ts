@@ -6,6 +6,13 @@ export function copyOf({ shares, held }: Matching): Matching {
   return { shares: [...shares], held: [...held] }
 }
 
+export function sumOf(a: Matching, b: Matching): Matching {
+  return {
+    shares: a.shares.map((share, port) => share + b.shares[port]),
+    held: a.held.map((share, port) => share + b.held[port]),
+  }
+}
+
 /** Makes `matching` equal to `saved`. It needs no message when every node does so. */
 export function restore(matching: Matching, saved: Matching): void {
   for (let port = 0; port < saved.shares.length; port++) {

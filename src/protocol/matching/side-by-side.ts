@@ -3,9 +3,10 @@ import { type Inbox, Misconduct, type Outbox, type Post, type Rounds, SILENCE } 
 /**
  * Runs several instances in the same rounds, and returns their results in order. Every node must pass
  * as many, in the same order. On a link, each instance that speaks adds its index, its length and its message.
- * The instances share `quiet` and the flags, so those of `augment` all take as long as the slowest.
+ * The instances share `quiet` and the flags, so those of `augment` all take as long as the slowest. With `ownBits`,
+ * each has that many flags to itself.
  */
-export function* sideBySide<Result>(instances: readonly Rounds<Result>[]): Rounds<Result[]> {
+export function* sideBySide<Result>(instances: readonly Rounds<Result>[], ownBits = 0): Rounds<Result[]> {
   const results: Result[] = []
   /** The last outbox of each instance; undefined once it has returned. */
   const outboxes: (Outbox | undefined)[] = instances.map(() => ({ posts: SILENCE }))
@@ -18,7 +19,8 @@ export function* sideBySide<Result>(instances: readonly Rounds<Result>[]): Round
     for (let index = 0; index < instances.length; index++) {
       let outbox = outboxes[index]
       if (outbox && (delivered[index] || quiet || !outbox.idle)) {
-        const step = instances[index].next({ posts: delivered[index] ?? SILENCE, quiet, flags })
+        const own = ownBits ? (flags >> (ownBits * index)) & ((1 << ownBits) - 1) : flags
+        const step = instances[index].next({ posts: delivered[index] ?? SILENCE, quiet, flags: own })
         if (step.done) {
           results[index] = step.value
           running--
@@ -26,7 +28,7 @@ export function* sideBySide<Result>(instances: readonly Rounds<Result>[]): Round
         outbox = step.done ? undefined : step.value
         outboxes[index] = outbox
       }
-      raised |= outbox?.flags ?? 0
+      raised |= (outbox?.flags ?? 0) << (ownBits * index)
       if (outbox && !outbox.idle) idle = false
     }
     if (running === 0) return results

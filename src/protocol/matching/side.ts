@@ -19,14 +19,16 @@ interface Offer {
 export class Side {
   /** What a client at the start of the search still wants. */
   want = 0
+  /** For a server: how many of its ports have a lower id than its own. See `offer`. */
+  rank?: number
   /** To be sent this round. A message is twice the word, plus 1 if it is for the server, and an amount. */
   posts: Post[] = []
   /** Edges from the nearest client that wants more; -1 until the search arrives. */
   private depth = -1
   private readonly amounts: number[]
   private readonly edgeCapacity?: (port: number) => number
-  /** What an offer that this side makes does to its edge: a server takes more, a client gives some up. */
-  private readonly sign: 1 | -1
+  private readonly uplink: number
+  private isSource = false
   private readonly random: Random
   /** Room that is neither passed on nor refused yet. */
   private room = 0
@@ -46,28 +48,37 @@ export class Side {
   private blocked = false
   private lastMessage: Message = []
 
-  /** `amounts` is the matching by port, and is changed in place. Only a client has an `edgeCapacity`. */
-  constructor(amounts: number[], random: Random, edgeCapacity?: (port: number) => number) {
+  /**
+   * `amounts` is the matching by port, and is changed in place. Only a client has an `edgeCapacity`. A group of a
+   * client's edges is a client too, but on its `uplink` it is the server.
+   */
+  constructor(amounts: number[], random: Random, edgeCapacity?: (port: number) => number, uplink = -1) {
     this.amounts = amounts
     this.random = random
     this.edgeCapacity = edgeCapacity
-    this.sign = edgeCapacity ? -1 : 1
+    this.uplink = uplink
     this.allowed = amounts.map(() => 0)
+  }
+
+  get reached(): boolean {
+    return this.depth >= 0
   }
 
   start(want: number): void {
     this.depth = 0
+    this.isSource = true
     this.want = want
     this.search(want)
   }
 
-  hear(port: number, word: number, amount: number): void {
+  /** `length` is what the edge adds to a path: 0 for one inside a node. */
+  hear(port: number, word: number, amount: number, length = 1): void {
     if (word === OFFER) this.hearOffer(port, amount)
     else if (word === REFUSE) this.hearRefusal(port, amount)
     else if (this.depth < 0 || this.searching) {
-      if (amount === 0 || (this.edgeCapacity && amount > this.amounts[port]))
+      if (amount === 0 || (this.sign(port) < 0 && amount > this.amounts[port]))
         throw new Misconduct(port, 'searched an edge that cannot carry so much')
-      this.depth = Math.max(this.depth, word - SEARCH + 1)
+      this.depth = Math.max(this.depth, word - SEARCH + length)
       this.searching = true
       this.parents.push(port)
       this.openParents++
@@ -84,13 +95,18 @@ export class Side {
       for (const port of this.parents) wanted += this.allowed[port]
       if (spare === 0 && this.depth < maxLength) this.search(wanted)
     }
-    if (this.depth === 0) {
+    if (this.isSource) {
       const used = Math.min(this.want, this.room)
       this.want -= used
       this.room -= used
     } else if (this.room > 0) this.offer()
     const spent = this.depth >= 0 && this.want === 0 && this.openParents === 0
     if (spent && (this.room > 0 || this.overflow || !this.blocked)) this.refuse()
+  }
+
+  /** What an offer that this side makes does to the edge: a server takes more, a client gives some up. */
+  private sign(port: number): 1 | -1 {
+    return this.edgeCapacity && port !== this.uplink ? -1 : 1
   }
 
   private send(port: number, word: number, amount: number): void {
@@ -102,7 +118,8 @@ export class Side {
   private search(wanted: number): void {
     const { amounts, edgeCapacity, allowed } = this
     for (let port = 0; port < amounts.length; port++) {
-      const amount = Math.min(wanted, edgeCapacity ? edgeCapacity(port) - amounts[port] : amounts[port])
+      const asClient = edgeCapacity && port !== this.uplink
+      const amount = Math.min(wanted, asClient ? edgeCapacity(port) - amounts[port] : amounts[port])
       if (amount <= 0 || allowed[port] > 0) continue
       allowed[port] = -amount
       this.send(port, SEARCH + this.depth, amount)
@@ -116,7 +133,7 @@ export class Side {
     // No side can use more than this, and a larger sum would not be exact.
     const countable = Math.min(amount, Number.MAX_SAFE_INTEGER - this.room)
     if (countable < amount) this.overflow = [...(this.overflow ?? []), { port, amount: amount - countable }]
-    this.amounts[port] -= this.sign * countable
+    this.amounts[port] -= this.sign(port) * countable
     this.room += countable
     this.taken.push({ port, amount: countable })
   }
@@ -130,7 +147,7 @@ export class Side {
     if (!this.offered || amount > this.offered[port])
       throw new Misconduct(port, 'refused more than was offered')
     this.offered[port] -= amount
-    this.amounts[port] -= this.sign * amount
+    this.amounts[port] -= this.sign(port) * amount
     this.room += amount
   }
 
@@ -138,8 +155,14 @@ export class Side {
     const { amounts, allowed } = this
     if (!this.offered) {
       this.offered = amounts.map(() => 0)
+      // With a rank, a server turns first to the clients just before it in the order of ids. Where servers see the
+      // same clients, or stand in that order, no two then turn to the same one.
+      const { rank, parents } = this
+      const turn = (port: number): number => (port - (rank ?? 0) + amounts.length) % amounts.length
+      const order =
+        rank === undefined ? shuffled(parents, this.random) : parents.sort((a, b) => turn(a) - turn(b))
       // A server fills the edges in use first, and a client empties its smallest, so that few are in use.
-      this.parents = shuffled(this.parents, this.random).sort((a, b) => this.sign * (amounts[a] - amounts[b]))
+      this.parents = order.sort((a, b) => this.sign(a) * amounts[a] - this.sign(b) * amounts[b])
     }
     while (this.room > 0 && this.parents.length > 0) {
       const port = this.parents[this.parents.length - 1]
@@ -149,7 +172,7 @@ export class Side {
       allowed[port] -= amount
       if (allowed[port] === 0) this.openParents--
       this.offered[port] += amount
-      amounts[port] += this.sign * amount
+      amounts[port] += this.sign(port) * amount
       this.room -= amount
       this.send(port, OFFER, amount)
     }
@@ -170,7 +193,7 @@ export class Side {
       offer.amount -= amount
       if (offer.amount === 0) taken.pop()
       this.room -= amount
-      this.amounts[offer.port] += this.sign * amount
+      this.amounts[offer.port] += this.sign(offer.port) * amount
       refused.set(offer.port, (refused.get(offer.port) ?? 0) + amount)
     }
     this.ranked = taken.length

@@ -15,3 +15,8 @@ export function presenceOf(online: boolean, awayMs: number, repairAfterMs: numbe
   if (online) return 'online'
   return awayMs > repairAfterMs ? 'lost' : 'away'
 }
+
+/** Whether a neighbour has been away for longer than a night or a day off explains, though it is not lost. */
+export function isOverdue(awayMs: number, repairAfterMs: number): boolean {
+  return awayMs > repairAfterMs / 3
+}

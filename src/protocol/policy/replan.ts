@@ -1,4 +1,5 @@
-import { copiesIn, isLost, type Settled, type Standing } from './standing.js'
+import { mostOnSite } from '../sites.js'
+import { bySite, copiesIn, isLost, isOutdone, type Settled, type Standing } from './standing.js'
 
 /** A size or an offer has changed enough at this ratio, and a holder may be this far above its level. */
 export const TOLERANCE = 0.1
@@ -7,14 +8,15 @@ export const TOLERANCE = 0.1
 const PARTIAL_TOLERANCE = 1
 
 /**
- * For a run that nobody asked for. With a neighbour away it sees only part of the circle, and another part each
+ * For a run that nobody asked for, beside release 1, whose runs move shipped bytes for the sake of balance. With a neighbour away it sees only part of the circle, and another part each
  * time, so to balance closely would ship the same backups back and forth every day.
  */
 export function toleranceOf({ neighbours }: Standing): number {
   return [...neighbours.values()].some(({ presence }) => presence === 'away') ? PARTIAL_TOLERANCE : TOLERANCE
 }
 
-export type Reason = 'unplaced' | 'holder-lost' | 'settings' | 'room' | 'size' | 'offer' | 'arrival'
+export type Reason =
+  'unplaced' | 'holder-lost' | 'holder-outdone' | 'settings' | 'room' | 'size' | 'offer' | 'arrival' | 'sites'
 
 /**
  * Why this machine should start a run, if it should. Each machine answers only for its own backup and offer. A
@@ -28,9 +30,12 @@ export function reasonToPlace(standing: Standing, settled: Settled | undefined):
   if (differs(offer, settled.offer) || (load > offer && offer < settled.offer)) return 'offer'
   if (size === 0) return undefined
   if ([...settled.shares.keys()].some((id) => isLost(standing, id))) return 'holder-lost'
+  if ([...settled.shares.keys()].some((id) => isOutdone(standing, settled.shares, id)))
+    return 'holder-outdone'
   if (standing.replicas !== settled.replicas || standing.split !== settled.split) return 'settings'
   if (differs(size, settled.size)) return 'size'
   if (online.some(([id]) => !settled.rooms.has(id))) return 'arrival'
+  if (couldKeepSites(standing, settled)) return 'sites'
 
   const short = copiesIn(settled.shares.values(), settled.size) < standing.replicas
   const stuck = online.some(
@@ -68,6 +73,30 @@ function hasRoomElsewhere(
   }
   // Shares are rounded, so their sum may fall a few bytes short of whole copies.
   return Math.min(replicas, Math.floor(possible / size)) > Math.floor((planned + neighbours.size) / size)
+}
+
+/** Whether the plan has too much on one site, though the room of the online neighbours would do for one that has not. */
+function couldKeepSites(standing: Standing, { shares, size: placedSize }: Settled): boolean {
+  const { neighbours, size, split, site: home = '' } = standing
+  const copies = copiesIn(shares.values(), placedSize)
+  const limit = (site: string): number => mostOnSite(site === home, copies)
+  const isCrowded = (amounts: Iterable<readonly [string, number]>): boolean =>
+    [...bySite(standing, amounts)].some(([site, sum]) => sum > limit(site) * placedSize)
+  // No run takes a share off a holder that is away.
+  if (
+    !isCrowded(shares) ||
+    isCrowded([...shares].filter(([id]) => neighbours.get(id)?.presence !== 'online'))
+  )
+    return false
+  const possible = [...neighbours].map(([id, { presence, room, held }]) => {
+    const most =
+      presence === 'online' ? Math.min(1, (held + room) / size) : (shares.get(id) ?? 0) / placedSize
+    return [id, split ? most : Math.floor(most)] as const
+  })
+  return (
+    [...bySite(standing, possible)].reduce((sum, [site, most]) => sum + Math.min(most, limit(site)), 0) >=
+    copies
+  )
 }
 
 function differs(now: number, then: number): boolean {

@@ -1,4 +1,5 @@
-import type { Link } from '../program.js'
+import { EASED } from '../filling.js'
+import type { Decision, Link, Motive } from '../program.js'
 import type { Presence } from './absence.js'
 
 export interface NeighbourFacts {
@@ -7,6 +8,11 @@ export interface NeighbourFacts {
   readonly room: number
   /** What it really has of this machine's backup. */
   readonly held: number
+  readonly offer?: number
+  /** As it last said. */
+  readonly uptime?: number
+  readonly overdue?: boolean
+  readonly site?: string
 }
 
 /** One machine's own situation: all that the repair policy looks at. A neighbour that is not listed is lost. */
@@ -17,6 +23,7 @@ export interface Standing {
   readonly offer: number
   /** What it holds for others. */
   readonly load: number
+  readonly site?: string
   readonly neighbours: ReadonlyMap<string, NeighbourFacts>
 }
 
@@ -29,6 +36,8 @@ export interface Settled {
   readonly offer: number
   /** Each neighbour's room when it last took part. */
   readonly rooms: ReadonlyMap<string, number>
+  /** Why each holder was first chosen, where that is known. */
+  readonly motives?: ReadonlyMap<string, Motive>
 }
 
 /** How a machine enters a run: its shares on the neighbours that take part, and those that stay with the away. */
@@ -40,6 +49,40 @@ export interface Entry {
 
 export function isLost(standing: Standing, id: string): boolean {
   return (standing.neighbours.get(id)?.presence ?? 'lost') === 'lost'
+}
+
+/**
+ * A holder that is overdue loses its place early when a neighbour at its site is online twice as much, and has room to
+ * spare. Its copy is falling behind, and on that neighbour it would not.
+ */
+export function isOutdone(
+  { neighbours }: Standing,
+  shares: ReadonlyMap<string, number>,
+  id: string,
+): boolean {
+  const { overdue, uptime = 1, site } = neighbours.get(id) ?? {}
+  if (!overdue) return false
+  return [...neighbours].some(
+    ([other, facts]) =>
+      facts.presence === 'online' &&
+      !shares.has(other) &&
+      facts.site === site &&
+      (facts.uptime ?? 0) >= 2 * uptime &&
+      facts.room - (shares.get(id) ?? 0) >= (1 - EASED) * (facts.offer ?? 0),
+  )
+}
+
+/** These amounts, which go by neighbour, added up for each site. */
+export function bySite(
+  { neighbours }: Standing,
+  amounts: Iterable<readonly [string, number]>,
+): Map<string, number> {
+  const sums = new Map<string, number>()
+  for (const [id, amount] of amounts) {
+    const site = neighbours.get(id)?.site ?? ''
+    sums.set(site, (sums.get(site) ?? 0) + amount)
+  }
+  return sums
 }
 
 /** How many whole copies the shares add up to. */
@@ -61,12 +104,17 @@ export function enterRun(
 ): Entry {
   const { size, replicas, split } = standing
   const scale = (share: number): number => Math.min(size, Math.round((share * size) / (settled?.size || 1)))
-  const kept = new Map([...(settled?.shares ?? [])].filter(([id]) => !isLost(standing, id)))
+  const shares = settled?.shares ?? new Map<string, number>()
+  const kept = new Map(
+    [...shares].filter(([id]) => !isLost(standing, id) && !isOutdone(standing, shares, id)),
+  )
   const parkedShares = new Map<string, number>()
   let parked = 0
   const parkable = Math.max(0, replicas - anewCopies) * size
   const heldBy = (id: string): number => standing.neighbours.get(id)?.held ?? 0
-  for (const [id, share] of [...kept].sort(([a], [b]) => heldBy(b) - heldBy(a))) {
+  const siteOf = (id: string): string => standing.neighbours.get(id)?.site ?? ''
+  const atHome = (id: string): number => Number(siteOf(id) === (standing.site ?? ''))
+  for (const [id, share] of [...kept].sort(([a], [b]) => atHome(a) - atHome(b) || heldBy(b) - heldBy(a))) {
     if (participants.includes(id)) continue
     // A backup that was split and is now whole has no whole copy on an away holder.
     const amount = split || scale(share) === size ? Math.min(scale(share), parkable - parked) : 0
@@ -76,18 +124,18 @@ export function enterRun(
   const hasGap = anewCopies > 0 || copiesIn(kept.values(), settled?.size ?? 0) < replicas
   const links = participants.map((id): Link => {
     const share = kept.get(id)
-    if (share !== undefined) return { id, placed: scale(share) }
-    return { id, placed: hasGap ? Math.min(size, heldBy(id)) : 0 }
+    const found = hasGap ? Math.min(size, heldBy(id)) : 0
+    return { id, placed: share === undefined ? found : scale(share), site: siteOf(id) }
   })
   return { links, parkedShares, parked }
 }
 
-/** What to remember when a run ends. `shares` goes by the entry's links. */
+/** What to remember when a run ends. The decision goes by the entry's links. */
 export function settle(
   standing: Standing,
   before: Settled | undefined,
   entry: Entry,
-  shares: readonly number[],
+  { shares, motives = [] }: Decision,
 ): Settled {
   const placed = entry.links
     .map(({ id }, port) => [id, shares[port]] as const)
@@ -95,8 +143,15 @@ export function settle(
   const remembered = [...(before?.rooms ?? [])].filter(([id]) => !isLost(standing, id))
   const seen = entry.links.map(({ id }) => [id, standing.neighbours.get(id)?.room ?? 0] as const)
   const { size, replicas, split, offer } = standing
+  const holders = new Map([...entry.parkedShares, ...placed])
+  const fresh = entry.links.flatMap(({ id }, port) => (motives[port] ? [[id, motives[port]] as const] : []))
+  // A holder was needed for its site for as long as the run says so. Any other motive is that of the first choice.
+  const earlier = [...(before?.motives ?? [])].filter(
+    ([id, motive]) => holders.has(id) && (motive !== 'site' || entry.parkedShares.has(id)),
+  )
   return {
-    shares: new Map([...entry.parkedShares, ...placed]),
+    shares: holders,
+    motives: new Map([...fresh, ...earlier, ...fresh.filter(([, motive]) => motive === 'site')]),
     size,
     replicas,
     split,

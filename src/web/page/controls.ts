@@ -68,7 +68,7 @@ function place(): void {
   void run(true)
 }
 
-function placementOf({ dryRun, moves, fills, short, rounds, messages }: AnswerOf<'place'>): Child[] {
+function placementOf({ dryRun, holders, moves, fills, short, rounds, messages }: AnswerOf<'place'>): Child[] {
   const moved = formatSize(moves.reduce((sum, { bytes }) => sum + bytes, 0))
   const change = dryRun ? `${moved} would go to new holders.` : `Placed. ${moved} will go to new holders.`
   return [
@@ -77,6 +77,7 @@ function placementOf({ dryRun, moves, fills, short, rounds, messages }: AnswerOf
       short.map(({ message }) => message),
       'problems',
     ),
+    bullets(holders.map(({ why }) => why)),
     table(
       ['Holder', 'Offers', 'Before', 'After'],
       fills.map(({ name, offered, before, after }) => [

@@ -1,6 +1,6 @@
 import { type Matching, total } from '../../matching/augment.js'
 import { type Rounds, SILENCE } from '../../program.js'
-import type { Backups, Site } from '../site.js'
+import type { Backups, Scene } from '../scene.js'
 import { heard } from '../talk.js'
 import { copyOf, restore } from '../transfer.js'
 import { Auctioneer } from './auctioneer.js'
@@ -11,6 +11,8 @@ const MISSING = 1
 const WORSE = 2
 const BETTER = 4
 const HOPELESS = 8
+/** How many flags an auction uses. */
+export const AUCTION_FLAGS = 4
 
 /** In these first steps nobody is evicted to meet a capacity: holders learn what their copies are worth. */
 const LEARNING_STEPS = 2
@@ -21,13 +23,13 @@ const LEARNING_STEPS = 2
  * moves, swaps and longer chains all come about in the same way. A step takes two rounds.
  * True if all found a seat. If not, `matching` is left as it last was when some owner had gained and none lost.
  */
-export function* auction(site: Site, backups: Backups, matching: Matching, terms: Terms): Rounds<boolean> {
-  const { nodes } = site.census
+export function* auction(scene: Scene, backups: Backups, matching: Matching, terms: Terms): Rounds<boolean> {
+  const { nodes } = scene.census
   // Measured: more steps than these gain under 0.1% on average.
-  const usual = Math.min(4 + 7 * Math.sqrt(nodes), 3 * nodes, 200)
+  const usual = Math.min(4 + 7 * Math.sqrt(nodes), 3 * nodes, 200) * (terms.effort ?? 1)
   const steps = terms.evictions ? usual * (terms.patient ? 3 : 1) : nodes + 2
   const holder = new Auctioneer(backups.sizes, matching.held, terms)
-  const owner = new Bidder(backups.size, matching.shares, terms)
+  const owner = new Bidder(backups.size, matching.shares, terms, backups.sites)
   let saved = copyOf(matching)
   let bids = SILENCE
   for (let step = 0; step < steps; step++) {

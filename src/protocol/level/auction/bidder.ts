@@ -1,5 +1,7 @@
 import { total } from '../../matching/augment.js'
+import type { Groups } from '../../matching/grouped-client.js'
 import { Misconduct, type Post, SILENCE } from '../../program.js'
+import { filledUp, mayGo } from '../site-rule.js'
 import { Answer, PRICE_STEP, type Terms, UNAFFORDABLE } from './terms.js'
 
 /** An owner in an auction. */
@@ -10,6 +12,7 @@ export class Bidder {
   private readonly shares: number[]
   private readonly started: readonly number[]
   private readonly terms: Terms
+  private readonly sites?: Groups
   /** By port: 0 where there is room, and Infinity where there is no seat to be had. */
   private readonly prices: number[]
   private readonly rooms: number[]
@@ -19,7 +22,8 @@ export class Bidder {
   private evictions = 0
   private lastBid = PRICE_STEP
 
-  constructor(size: number, shares: number[], terms: Terms) {
+  constructor(size: number, shares: number[], terms: Terms, sites?: Groups) {
+    this.sites = sites
     this.size = size
     this.shares = shares
     this.started = [...shares]
@@ -51,12 +55,20 @@ export class Bidder {
     if (size === 0 || (missing <= 0 && !tellPrice)) return SILENCE
     const choices = this.choices()
     this.stuck = choices.length === 0 && missing > 0
-    this.asked = choices.slice(0, missing).filter((port) => mayEvict || prices[port] === 0)
+    const wished = filledUp(
+      shares,
+      shares.map(() => size),
+      choices,
+      total(shares) + missing * size,
+      this.sites,
+    )
+    const best = choices.filter((port) => wished[port] > 0)
+    this.asked = best.filter((port) => mayEvict || prices[port] === 0)
     if (this.asked.length === 0 && !tellPrice) return SILENCE
     if (!terms.evictions) for (const port of this.asked) this.tried.add(port)
 
     // An owner that was evicted before bids more, so that the same few do not push each other round.
-    const next = choices.length > missing ? prices[choices[missing]] : UNAFFORDABLE
+    const next = prices[choices.find((port) => wished[port] === 0) ?? -1] ?? UNAFFORDABLE
     const worth = this.asked.reduce((most, port) => Math.max(most, prices[port]), next)
     const message = [Math.min(UNAFFORDABLE, worth + PRICE_STEP * (1 + this.evictions))]
     const posts = this.asked.map((port) => ({ port, message }))
@@ -69,8 +81,11 @@ export class Bidder {
 
   /** The best first. Chance keeps owners that see the same prices from all asking the same holder. */
   private choices(): number[] {
+    // With no copy missing, it looks where one could go that is evicted.
+    const allowed =
+      total(this.shares) < this.terms.demand ? mayGo(this.sites, this.shares, this.size) : () => true
     const ports = [...this.prices.keys()].filter(
-      (port) => this.prices[port] < Infinity && !this.tried.has(port),
+      (port) => this.prices[port] < Infinity && !this.tried.has(port) && allowed(port),
     )
     const ranks = this.prices.map(() => 0)
     for (const port of ports) {

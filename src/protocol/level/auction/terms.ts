@@ -17,6 +17,8 @@ export interface Terms {
   readonly evictions?: 'few' | 'any'
   /** The same on every node: go on for three times as long, because a copy is at stake. */
   readonly patient?: boolean
+  /** The same on every node: a factor on the usual number of steps. */
+  readonly effort?: number
   /** Holders take the bids of one step by rising size, and not by falling size. */
   readonly smallFirst?: boolean
   readonly random: Random
