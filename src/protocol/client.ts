@@ -1,9 +1,8 @@
 // What Algorithms 1 and 2 both need to pose a backup as a client of the paper's bipartite graph.
-import type { Census } from './census.js'
 import { augment, type Matching } from './matching/augment.js'
 import { type Machine, Misconduct, type Rounds, type View } from './program.js'
-import { augmentInWaves } from './short-paths/waves.js'
-import { shortPathLength } from './structural-lemma.js'
+import { augmentInWaves, type Terms } from './short-paths/augment-in-waves.js'
+import { evenPathLength, shortPathLength } from './structural-lemma.js'
 import { weightClass } from './weights.js'
 
 export interface Client {
@@ -41,36 +40,44 @@ interface Capacities {
   readonly copiesOfClient: number
   /** Whether this client may put more on the edge at a port. All edges by default. */
   readonly usable?: (port: number) => boolean
+  /** Set on every node if `server` is the same on all. Paths of 2⌈log n⌉ + 1 are then as long as need be. */
+  readonly even?: boolean
 }
 
 /**
  * Lemmas 4.1 and A.4: grows `x` until it has no augmenting path of length 4⌈log n⌉ + 1 or less.
  * Release 1 knows only Dinic's phases, so a run in which it takes part uses those.
  */
-export function* removeShortPaths(
-  { census, random, self }: Pick<View, 'census' | 'random'> & { readonly self: Pick<Machine, 'offer'> },
+export function removeShortPaths(
+  view: Pick<View, 'census' | 'random'> & { readonly self: Pick<Machine, 'offer'> },
   x: Matching,
-  { client: demand, server, copiesOfClient, usable = () => true }: Capacities,
+  { client, server, copiesOfClient, usable, even }: Capacities,
 ): Rounds<void> {
-  const capacity = self.offer > 0 ? server : 0
-  const vertices = verticesOf(census, copiesOfClient)
-  if (census.edition > 1)
-    return yield* augmentInWaves(
-      x,
-      { demand, capacity, usable, edgeCapacity: copiesOfClient, vertices },
-      random,
-    )
-  yield* augment({ census, random }, x, {
-    demand,
-    edgeCapacity: (port) => (usable(port) ? copiesOfClient : 0),
-    capacity,
-    maxLength: shortPathLength(vertices),
-  })
-  const greedy = x.held.findIndex((amount) => amount > copiesOfClient)
-  if (greedy >= 0) throw new Misconduct(greedy, 'took more room than one backup needs')
+  const { nodes, edition } = view.census
+  // Each node is a server and some copies of a client.
+  const vertices = nodes * (1 + copiesOfClient)
+  const terms = {
+    demand: client,
+    capacity: view.self.offer > 0 ? server : 0,
+    usable,
+    edgeCapacity: copiesOfClient,
+    longest: even && edition > 1 ? evenPathLength(nodes) : shortPathLength(vertices),
+    vertices,
+  }
+  return edition > 1 ? augmentInWaves(x, terms, view.random) : augmentInPhases(view, x, terms)
 }
 
-/** Of the client-expanded graph, at most: each node is a server and some copies of a client. */
-export function verticesOf({ nodes }: Census, copiesOfClient: number): number {
-  return nodes * (1 + copiesOfClient)
+function* augmentInPhases(
+  view: Pick<View, 'census' | 'random'>,
+  x: Matching,
+  { demand, capacity, usable, edgeCapacity, longest }: Terms,
+): Rounds<void> {
+  yield* augment(view, x, {
+    demand,
+    edgeCapacity: (port) => ((usable?.(port) ?? true) ? edgeCapacity : 0),
+    capacity,
+    maxLength: longest,
+  })
+  const greedy = x.held.findIndex((amount) => amount > edgeCapacity)
+  if (greedy >= 0) throw new Misconduct(greedy, 'took more room than one backup needs')
 }

@@ -20,6 +20,7 @@ export function* congest(view: View): Rounds<Decision> {
           client: i === weightClass ? copies : 0,
           server: 2 * B,
           copiesOfClient: 1,
+          even: true,
         }),
       ),
     )

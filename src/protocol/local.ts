@@ -33,6 +33,7 @@ export function* splitAssignment(view: View, { copies, weightClass, classes }: C
         client: copies * 2 ** weightClass,
         server: 2 * B,
         copiesOfClient: maxWeight,
+        even: true,
       }),
     ),
   )

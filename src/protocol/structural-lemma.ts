@@ -8,6 +8,14 @@ export function shortPathLength(vertices: number): number {
   return 4 * ceilLog2(vertices) + 1
 }
 
+/**
+ * The same where all servers have one capacity. The lemma's search then doubles the servers that it has reached with
+ * every two edges, whatever that capacity is. docs/short-paths.md has the proof.
+ */
+export function evenPathLength(servers: number): number {
+  return 2 * ceilLog2(servers) + 1
+}
+
 /** B = 1, 2, 4, … up to the first at or above the number of clients, at which no server can fill up. */
 export function doublings(clients: number): number[] {
   return Array.from({ length: ceilLog2(clients) + 1 }, (_, exponent) => 2 ** exponent)

@@ -1,4 +1,5 @@
 // What the daemon brings to Algorithms 1 and 2 that the paper's model does not have.
+import { createHash } from 'node:crypto'
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
 import { congest } from '../../src/protocol/congest.js'
@@ -55,6 +56,24 @@ test('every node refuses local when one owner wants a second copy, but not for a
     expect(result).toMatch(/^replicas-unsupported: local places one copy/)
   expect(holdersOf(runInMemory(local, lan(3, 1), asks(0))).flat()).toHaveLength(2)
 })
+
+test.each([
+  ['congest', 'powerlaw:60,degree=4', congest, 2, '688290c0173ad6e7'],
+  ['congest', 'powerlaw:60,sizes=lognormal', congest, 3, '36554f14ac4622dd'],
+  ['local', 'mesh:40,sizes=lognormal', local, 1, '76b76db490a1ce5b'],
+])(
+  'beside release 1, %s on %s sends the messages and flags of the first edition',
+  (_, spec, program, replicas, digest) => {
+    const hash = createHash('sha256')
+    function* overheard(view) {
+      const rounds = program(view)
+      for (let step = rounds.next(); !step.done; step = rounds.next(yield { ...step.value, idle: false }))
+        hash.update(JSON.stringify([view.self.id, step.value.posts, step.value.flags ?? 0]))
+    }
+    runNodes(overheard, { network: generate(spec, 1).network, replicas, seed: 1 }, { edition: 1 })
+    expect(hash.digest('hex').slice(0, 16)).toBe(digest)
+  },
+)
 
 describe.each([
   ['congest', congest, 2],

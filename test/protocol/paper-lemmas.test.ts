@@ -3,7 +3,7 @@ import { expect, test } from 'vitest'
 import { introduce, removeShortPaths } from '../../src/protocol/client.js'
 import { roundByMatchings, splitAssignment } from '../../src/protocol/local.js'
 import { seededRandom } from '../../src/protocol/random.js'
-import { shortPathLength } from '../../src/protocol/structural-lemma.js'
+import { evenPathLength, shortPathLength } from '../../src/protocol/structural-lemma.js'
 import type { Network, Placement } from '../../src/sim/network.js'
 import { runNodes } from '../../src/sim/run.js'
 import { bipartite, smallNetworks } from '../support/bipartite.js'
@@ -27,6 +27,7 @@ function matchByMessages(
   network: Network,
   { demand, capacity }: Capacities,
   start: Placement = [],
+  even = false,
 ): Placement {
   const index = new Map(network.nodes.map(({ id }, node) => [id, node]))
   const amount = (client, server) => start[index.get(client)]?.get(index.get(server)) ?? 0
@@ -38,7 +39,12 @@ function matchByMessages(
         held: view.links.map((link) => amount(link.id, id)),
       }
       const node = index.get(id)
-      yield* removeShortPaths(view, x, { client: demand[node], server: capacity[node], copiesOfClient: 1 })
+      yield* removeShortPaths(view, x, {
+        client: demand[node],
+        server: capacity[node],
+        copiesOfClient: 1,
+        even,
+      })
       return x.shares
     },
     { network, replicas: 1, seed: 1 },
@@ -131,7 +137,7 @@ test('Lemma A.3: with twice the optimal capacity, a matching with r copies is cl
     const x = carelessMatching(problem)
     if (norm(loadsOf(x), 1) === 60 * replicas) return
     imperfect++
-    expect(shortestAugmentingPath(problem, x)).toBeLessThanOrEqual(shortPathLength(120))
+    expect(shortestAugmentingPath(problem, x)).toBeLessThanOrEqual(evenPathLength(60))
   })
   fc.assert(property, { seed: 2, numRuns: 60 })
   expect(imperfect).toBeGreaterThan(30)
@@ -155,6 +161,19 @@ test('Lemmas 4.1 and A.4: no augmenting path of length 4⌈log n⌉ + 1 is left'
     const { network, problem, start } = crowdedTree(1, depth)
     expect(shortestAugmentingPath(problem, matchByMessages(network, problem, start))).toBe(left)
   }
+})
+
+test('with one capacity on all servers, paths of 2⌈log n⌉ + 1 are removed, and that serves the tightest tree', () => {
+  // These chains have 10 and 12 nodes, and one path of 9 and of 11 edges.
+  for (const [depth, left] of [
+    [4, Infinity],
+    [5, 11],
+  ]) {
+    const { network, problem, start } = crowdedTree(1, depth)
+    expect(shortestAugmentingPath(problem, matchByMessages(network, problem, start, true))).toBe(left)
+  }
+  const { network, problem, start, servers } = crowdedTree(2, 6)
+  expect(norm(loadsOf(matchByMessages(network, problem, start, true)), 1)).toBe(servers)
 })
 
 function levelsOf(network: Network) {
@@ -186,7 +205,7 @@ test('Lemma 4.8: x_B saturates every client whose level is below B', () => {
   const property = fc.property(smallNetworks(), fc.constantFrom(2, 4), (network, B) => {
     const { ofClient } = levelsOf(network)
     const problem = unitProblem(network, 1, 2 * B)
-    const x = matchByMessages(network, problem)
+    const x = matchByMessages(network, problem, [], true)
     const unsaturated = [...x.keys()].filter((client) => sumOf(x[client]) < problem.demand[client])
     if (unsaturated.length > 0) partial++
     expect(unsaturated.filter((client) => ofClient[client] < B)).toEqual([])

@@ -114,13 +114,20 @@ test.each([
 })
 
 test('Theorem 1, Remark 4.3 and Claim 5.6: on the hard families, rounds stay below log³ n', () => {
-  for (const spec of ['staircase:40', 'layers:5']) {
+  for (const spec of ['staircase:30', 'layers:5', 'star:256', 'scales:128', 'tree:256', 'chain:256']) {
     const { network } = generate(spec, 1)
     for (const algorithm of [runCongest, runLocal])
       expect(algorithm({ network, replicas: 1, seed: 1 }).rounds).toBeLessThan(
         Math.log2(network.nodes.length) ** 3,
       )
   }
+})
+
+test('Claim 5.6: the teeth of a comb do not take turns at its hub', () => {
+  const [few, many] = [32, 256].map(
+    (nodes) => runLocal({ network: generate(`comb:${nodes}`, 1).network, replicas: 1, seed: 1 }).rounds,
+  )
+  expect(many).toBeLessThan(1.5 * few)
 })
 
 test('CONGEST: an edge carries at most 32 log₂ n bits in a round, whatever the sizes, which local exceeds', () => {

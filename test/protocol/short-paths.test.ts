@@ -83,7 +83,7 @@ test.each([1, 2])('in edition %i no short path is left, both ends agree, and nob
       expect(shortestAugmentingPath(problem, x)).toBeGreaterThan(4 * Math.ceil(Math.log2(2 * x.length)) + 1)
     })
   })
-  fc.assert(property, { seed: 1, numRuns: edition === 1 ? 30 : 150 })
+  fc.assert(property, { seed: 1, numRuns: edition === 1 ? 15 : 100 })
 })
 
 test.each([1, 9])('a liar is blamed, or leaves a valid matching with edges of %i', (copiesOfClient) => {

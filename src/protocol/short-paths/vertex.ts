@@ -20,10 +20,13 @@ export interface Role {
   readonly amounts: number[]
   /** The most on one edge. */
   readonly edgeCapacity: number
-  /** Whether a count may be sent over the edge at a port. */
-  readonly usable: (port: number) => boolean
-  /** A count travels as its log₂ times this, rounded. */
-  readonly precision: number
+  /** Whether a count may be sent over the edge at a port. All edges by default. */
+  readonly usable?: (port: number) => boolean
+  /**
+   * The edges of the longest path. A count travels as its log₂ times this, rounded, so that all the errors along a
+   * path stay within a factor √2.
+   */
+  readonly longest: number
   readonly random: Random
 }
 
@@ -92,14 +95,14 @@ export class Vertex {
   }
 
   private hearCount(port: number, depth: number, amount: number, score: number): void {
-    const { isClient, amounts, edgeCapacity, precision } = this.role
+    const { isClient, amounts, edgeCapacity, longest } = this.role
     if (depth > this.reach || depth % 2 !== (isClient ? 0 : 1)) throw new Misconduct(port, 'searched too far')
     if (this.depth >= 0 && !this.counting) return
     if (amount > (isClient ? amounts[port] : edgeCapacity - amounts[port]))
       throw new Misconduct(port, 'searched an edge that cannot carry so much')
     this.depth = Math.max(this.depth, depth)
     this.counting = true
-    this.parents.push({ port, logPaths: score / precision, open: amount })
+    this.parents.push({ port, logPaths: score / longest, open: amount })
   }
 
   private hearOffer(port: number, amount: number, rank: number): void {
@@ -120,16 +123,16 @@ export class Vertex {
 
   /** An edge that can carry u more stands for u edges. `wanted` is the most that can pass this vertex. */
   private sendCounts(logPaths: number, wanted: number, posts: Post[]): void {
-    const { isClient, amounts, edgeCapacity, usable, precision } = this.role
+    const { isClient, amounts, edgeCapacity, usable, longest } = this.role
     const asked = amounts.map((amount) => (isClient ? edgeCapacity - amount : amount))
     for (const { port } of this.parents) asked[port] = 0
     let message: Message = []
     for (let port = 0, last = 0; port < asked.length; port++) {
-      const free = asked[port] > 0 && usable(port) ? asked[port] : 0
+      const free = asked[port] > 0 && (usable?.(port) ?? true) ? asked[port] : 0
       asked[port] = Math.min(free, wanted)
       if (free === 0) continue
       if (free !== last) {
-        const score = Math.round(precision * (logPaths + Math.log2(free)))
+        const score = Math.round(longest * (logPaths + Math.log2(free)))
         message = this.message(COUNT + this.depth, asked[port], score)
         last = free
       }

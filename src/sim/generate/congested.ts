@@ -7,7 +7,7 @@ export interface Weighted extends HardShape {
   readonly weights: Map<number, number>
 }
 
-/** `grow` adds `step` nodes each time, and owners of the first holder make up the count. */
+/** `grow` adds up to `step` nodes in each turn, and owners that have only the first holder make up the count. */
 function build(nodes: number, step: number, grow: (hard: Weighted, turn: number) => void): Weighted {
   const hard: Weighted = { shape: [], start: [], weights: new Map() }
   addHolder(hard)
