@@ -13,8 +13,11 @@ export interface Workload {
 export function networkFiles(folder: string): string[] {
   // npm runs a script in the package's folder, and says where the user was.
   const path = resolve(process.env.INIT_CWD ?? '.', folder)
-  const names = readdirSync(path).filter((name) => /\.(json|edges|txt|csv|gml|graphml)(\.gz)?$/i.test(name))
-  if (names.length === 0) throw new Error(`${path} has no .json, .edges, .txt, .csv, .gml or .graphml file.`)
+  const names = readdirSync(path).filter((name) =>
+    /\.(json|edges|txt|csv|gml|graphml|mtx|graph)(\.gz)?$/i.test(name),
+  )
+  if (names.length === 0)
+    throw new Error(`${path} has no .json, .edges, .txt, .csv, .gml, .graphml, .mtx or .graph file.`)
   return names.sort((a, b) => a.localeCompare(b, 'en')).map((name) => join(path, name))
 }
 

@@ -27,6 +27,8 @@ export interface SimulationOptions {
   readonly split?: boolean
   /** 1 by default. It decides a generated network too. */
   readonly seed?: number
+  /** Runs `congest` with no global signal, as pure CONGEST. The algorithm is then `congest` by default. */
+  readonly fixedSchedule?: boolean
   /** An earlier result, taken as the present placement. */
   readonly previous?: Pick<SimulationResult, 'placement'>
 }

@@ -14,3 +14,16 @@ export function checkScale(source: string, nodes: number, links: number): void {
     `${source}: the simulator takes at most ${limit}. Use a smaller network.`,
   )
 }
+
+const MAX_FIXED_NODES = 1024
+const MAX_FIXED_LINKS = 5000
+
+/** On the fixed schedule an owner that cannot be matched yet asks its neighbours again in thousands of waves. */
+export function checkFixedScheduleScale(nodes: number, links: number): void {
+  if (nodes <= MAX_FIXED_NODES && links <= MAX_FIXED_LINKS) return
+  const limit = `${counted(MAX_FIXED_NODES, 'node')} and ${counted(MAX_FIXED_LINKS, 'link')}`
+  throw new KithError(
+    'network-too-large',
+    `The fixed schedule takes at most ${limit}. Use a smaller network.`,
+  )
+}

@@ -20,7 +20,7 @@ const MAX_REPLICAS = 100
 /** `source` is a network that was read, or names a generator. */
 export function scenarioOf(source: Reading | string, options: SimulationOptions): Scenario {
   checkOptions(options)
-  const { algorithm = 'level', seed = 1 } = options
+  const { algorithm = options.fixedSchedule ? 'congest' : 'level', seed = 1 } = options
   const given: Reading & { start?: Placement } =
     typeof source === 'string' ? { ...generate(source, seed), notes: [] } : source
   const replicas = options.replicas ?? (ALGORITHMS[algorithm].oneReplica || given.start ? 1 : 2)
@@ -49,11 +49,15 @@ function checkOptions({
   replicas,
   split,
   seed,
+  fixedSchedule,
   previous: _,
   ...unknown
 }: SimulationOptions): void {
   const [stray] = Object.keys(unknown)
-  if (stray) throw refuse(`There is no option "${stray}". Use algorithm, replicas, split, seed or previous.`)
+  if (stray)
+    throw refuse(
+      `There is no option "${stray}". Use algorithm, replicas, split, seed, fixedSchedule or previous.`,
+    )
   if (algorithm !== undefined && !ALGORITHM_NAMES.includes(algorithm)) {
     throw refuse(`There is no algorithm "${algorithm}". Use one of ${ALGORITHM_NAMES.join(', ')}.`)
   }
@@ -64,6 +68,11 @@ function checkOptions({
     throw refuse('seed must be a whole number, 0 or more.')
   }
   if (split !== undefined && typeof split !== 'boolean') throw refuse('split must be true or false.')
+  if (fixedSchedule !== undefined && typeof fixedSchedule !== 'boolean')
+    throw refuse('fixedSchedule must be true or false.')
+  if (fixedSchedule && algorithm !== undefined && algorithm !== 'congest') {
+    throw refuse(`Only congest has a fixed schedule, and ${algorithm} has none.`)
+  }
 }
 
 function entriesOf(value: unknown): [string, unknown][] {

@@ -1,5 +1,6 @@
 import type { SimulationNetwork, SimulationOptions, SimulationResult } from '../public/simulation.js'
 import { evaluate } from './evaluate.js'
+import { evaluateOnFixedSchedule } from './fixed-schedule.js'
 import { readNetworkObject } from './read/read.js'
 import { scenarioOf } from './scenario.js'
 
@@ -11,7 +12,9 @@ export async function simulate(
   network: SimulationNetwork | string,
   options?: SimulationOptions,
 ): Promise<SimulationResult> {
-  return evaluate(
-    scenarioOf(typeof network === 'string' ? network : readNetworkObject(network), options ?? {}),
+  const scenario = scenarioOf(
+    typeof network === 'string' ? network : readNetworkObject(network),
+    options ?? {},
   )
+  return options?.fixedSchedule ? evaluateOnFixedSchedule(scenario) : evaluate(scenario)
 }

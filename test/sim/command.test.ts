@@ -50,6 +50,13 @@ test('real nodes give the result of the run in memory', async () => {
   expect((await run(`${spec} --real --seed 3 --json`)).json()).toEqual(await simulate(spec, { seed: 3 }))
 })
 
+test('reads a table in the code page that is named, and runs the fixed schedule', async () => {
+  writeFileSync(join(folder, 'excel.csv'), 'source;target\r\n\xa3\xf3d\x9f;nas\r\n', 'latin1')
+  const result = (await run('excel.csv --encoding windows-1250 --fixed-schedule --json')).json()
+  expect(result).toMatchObject({ algorithm: 'congest', placement: { nas: { Łódź: 1 } } })
+  expect(result.rounds).toBeGreaterThan(100)
+})
+
 test.each([
   ['missing.json', 1, /no file missing\.json/],
   ['lan:3 --algorithm best', 2, /no algorithm "best"/],

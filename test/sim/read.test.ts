@@ -150,10 +150,9 @@ test.each([
   ['source,target\na,b\n"c,d\ne,f', /line 3: a quotation mark/],
   ['source,target\nSmith, J,b', /line 2: 3 columns/],
   ['graph G {\n a -- b\n}', /Graphviz/],
-  ['%%MatrixMarket matrix\n3 3 1\n1 2', /Matrix Market/],
+  ['%%MatrixMarket matrix\n3 3 1\n1 2', /line 1: a Matrix Market file must begin/],
   ['PK\x03\x04', /workbook/],
   [gzipSync(CSV_SAMPLE).subarray(0, 20), /damaged/],
-  [Buffer.from('a b\nbüro a', 'latin1'), /line 2: this is not UTF-8/],
   ['a b\n\x1b[2J\n', /"\\x1b\[2J" is no link/],
 ])('bad file %# is refused with its cause', (content, message) =>
   expect(() => read(content)).toThrow(message),
@@ -174,7 +173,13 @@ test('a damaged file gives a sound network or a clear refusal', () => {
   const outcomes = { read: 0, refused: 0 }
   fc.assert(
     fc.property(
-      fc.constantFrom(...Object.values(SAMPLES), CSV_SAMPLE, '1 2\n2 3 4\n'),
+      fc.constantFrom(
+        ...Object.values(SAMPLES),
+        CSV_SAMPLE,
+        '1 2\n2 3 4\n',
+        '%%MatrixMarket matrix coordinate real general\n3 3 2\n1 2 1\n2 3 1\n',
+        'NODES 2\nlabel x y\na 0 0\nb 0 0\nEDGES 1\nlabel src dest\ne 0 1\n',
+      ),
       edits,
       (sample, changes) => {
         const text = changes.reduce(

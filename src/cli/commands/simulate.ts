@@ -33,6 +33,13 @@ export const command: CommandSpec<SimulateFlags> = {
       .addOption(new Option('--compare', 'run every algorithm that applies').conflicts(['algorithm', 'real']))
       .option('--report <file>', 'write a self-contained HTML page')
       .option('--real', 'run a small network on real libp2p nodes, on loopback')
+      .addOption(
+        new Option('--fixed-schedule', 'run congest with no global signal, as pure CONGEST').conflicts([
+          'compare',
+          'real',
+        ]),
+      )
+      .option('--encoding <name>', 'of a file that is not Unicode, such as windows-1250 (windows-1252)')
   },
   async run(context, flags, [network]) {
     const { runSimulation } = await import('../simulate/run.js')

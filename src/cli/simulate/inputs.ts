@@ -9,10 +9,10 @@ import type { Reading } from '../../sim/read/builder.js'
 import { readNetwork } from '../../sim/read/read.js'
 
 /** The network in a file, or the argument itself where it names a generator. */
-export async function networkFrom(argument: string): Promise<Reading | string> {
+export async function networkFrom(argument: string, encoding?: string): Promise<Reading | string> {
   if (looksLikeSpec(argument) && !existsSync(argument)) return argument
   const bytes = await readInput(argument, 'Give a network file, or a generator such as lan:32.')
-  return readNetwork(bytes, argument === '-' ? 'standard input' : argument)
+  return readNetwork(bytes, argument === '-' ? 'standard input' : argument, encoding)
 }
 
 export async function previousFrom(path: string): Promise<SimulationOptions['previous']> {

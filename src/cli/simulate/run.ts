@@ -4,6 +4,7 @@ import { basename, dirname } from 'node:path'
 import { codeOf, KithError, messageOf } from '../../base/errors.js'
 import type { SimulationOptions } from '../../public/simulation.js'
 import { type Comparison, compare, evaluate } from '../../sim/evaluate.js'
+import { evaluateOnFixedSchedule } from '../../sim/fixed-schedule.js'
 import { renderReport } from '../../sim/report/report.js'
 import { findingsOf } from '../../sim/report/wording.js'
 import { type Scenario, scenarioOf } from '../../sim/scenario.js'
@@ -18,6 +19,7 @@ export interface SimulateFlags extends Omit<SimulationOptions, 'previous'> {
   readonly compare?: boolean
   readonly report?: string
   readonly real?: boolean
+  readonly encoding?: string
 }
 
 export async function runSimulation(
@@ -57,18 +59,17 @@ function checkReportPath(path: string, inputs: string[]): void {
 
 async function scenarioFrom(
   argument: string,
-  { algorithm, replicas, split, seed, previous }: SimulateFlags,
+  { algorithm, replicas, split, seed, fixedSchedule, previous, encoding }: SimulateFlags,
 ): Promise<Scenario> {
-  const source = await networkFrom(argument)
-  const options = {
-    algorithm,
-    replicas,
-    split,
-    seed,
-    previous: previous === undefined ? undefined : await previousFrom(previous),
-  }
   try {
-    return scenarioOf(source, options)
+    return scenarioOf(await networkFrom(argument, encoding), {
+      algorithm,
+      replicas,
+      split,
+      seed,
+      fixedSchedule,
+      previous: previous === undefined ? undefined : await previousFrom(previous),
+    })
   } catch (error) {
     throw ['bad-option', 'bad-generator'].includes(codeOf(error) ?? '') ? usageError(messageOf(error)) : error
   }
@@ -83,6 +84,7 @@ async function runAlgorithms(scenario: Scenario, flags: SimulateFlags): Promise<
   try {
     if (flags.compare) return await compare(scenario, showRunning)
     showRunning(scenario.algorithm)
+    if (flags.fixedSchedule) return { results: [evaluateOnFixedSchedule(scenario)], skipped: [] }
     const result = flags.real
       ? await (await import('./real.js')).evaluateOnLoopback(scenario)
       : await evaluate(scenario)

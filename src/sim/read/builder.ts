@@ -49,6 +49,12 @@ export class NetworkBuilder {
     return id
   }
 
+  /** Adds the nodes 1 to `count`, of which nothing more is known. */
+  addNumbered(count: number, line: number): void {
+    checkScale(this.source, count, 0)
+    for (let id = 1; id <= count; id++) this.entryOf(String(id), line)
+  }
+
   addLink(source: string | undefined, target: string | undefined, line?: number): void {
     if (!source || !target) throw new Fault(line, `a link has no ${source ? 'target' : 'source'}.`)
     const [a, b] = [this.entryOf(source, line), this.entryOf(target, line)]

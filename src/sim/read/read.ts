@@ -1,31 +1,35 @@
 import { gunzipSync } from 'node:zlib'
 import { codeOf } from '../../base/errors.js'
-import { decodeText, printable } from '../../base/text.js'
+import { printable } from '../../base/text.js'
 import { formatSize } from '../../base/units.js'
 import { MAX_FILE_BYTES } from '../limits.js'
 import { NetworkBuilder, type Reading } from './builder.js'
 import { readEdgeList } from './edge-list.js'
+import { decodeNetwork } from './encoding.js'
 import { readGml } from './gml.js'
 import { readGraphMl } from './graphml.js'
 import { Fault, fromObject, located } from './item.js'
 import { parseJson } from './json.js'
+import { readMatrixMarket } from './matrix-market.js'
 import { readNodeLink } from './node-link.js'
+import { readRepetita } from './repetita.js'
 
-const FORMATS = 'Save it as node-link JSON, CSV, an edge list, GML or GraphML.'
+const FORMATS = 'Save it as node-link JSON, CSV, an edge list, GML, GraphML, Matrix Market or Repetita.'
 
 /** Formats that would otherwise pass for an edge list, and give a wrong network. */
 const FOREIGN: readonly [name: string, mark: RegExp][] = [
   ['a Graphviz file', /^[ \t]*(?:strict +)?(?:di)?graph\b[^\n[]{0,200}(?:\n[ \t]*)?\{[ \t]*(?:$|[^'}])/im],
   ['a Pajek file', /^\*vertices\b/im],
-  ['a Matrix Market file', /^%%MatrixMarket/],
+  ['a Repetita file of demands, not of a topology', /^DEMANDS(?: +\d+)?\s*\nlabel\b/m],
   ['YAML', /^(?:nodes|links|edges):/m],
   ['no text', /\0/],
 ]
 
 /** Reads a network in any of the formats. The content decides which, unless the name ends in one. */
-export function readNetwork(bytes: Uint8Array, fileName: string): Reading {
+export function readNetwork(bytes: Uint8Array, fileName: string, encoding?: string): Reading {
   return build(fileName, (builder) => {
-    const text = textIn(unpacked(bytes), fileName)
+    const { text, note } = decodeNetwork(unpacked(bytes), fileName, encoding)
+    if (note) builder.note(note)
     const ending = /\.(\w+)(?:\.gz)?$/.exec(fileName.toLowerCase())?.[1]
     const head = text.slice(0, 100_000)
     if (text.trim() === '') throw new Fault(undefined, 'the file is empty.')
@@ -35,6 +39,10 @@ export function readNetwork(bytes: Uint8Array, fileName: string): Reading {
       readNodeLink(parseJson(text), builder)
     } else if (/^[ \t]*graph\s*\[/im.test(head) || ending === 'gml') {
       readGml(text, builder)
+    } else if (/^\s*%+\s*MatrixMarket/i.test(head) || ending === 'mtx') {
+      readMatrixMarket(text, builder)
+    } else if (/^[ \t]*NODES(?:[ \t]+\d+)?\s*\n[ \t]*label\b/im.test(head)) {
+      readRepetita(text, builder)
     } else {
       const foreign = FOREIGN.find(([, mark]) => mark.test(head))
       if (foreign) throw new Fault(undefined, `this is ${foreign[0]}. ${FORMATS}`)
@@ -69,18 +77,4 @@ function unpacked(bytes: Uint8Array): Uint8Array {
     const why = tooLarge ? `unpacks to more than ${formatSize(MAX_FILE_BYTES)}` : 'is damaged or cut short'
     throw new Fault(undefined, `this gzip file ${why}.`)
   }
-}
-
-function textIn(bytes: Uint8Array, fileName: string): string {
-  const head = Buffer.from(bytes.subarray(0, 200)).toString('latin1')
-  const declared =
-    /^<\?xml[^>]*encoding=["'](iso-8859-\d+|windows-125\d|latin1|shift_jis|euc-\w+|gbk|big5)["']/i.exec(head)
-  try {
-    if (declared) return textIn(Buffer.from(`\uFEFF${new TextDecoder(declared[1]).decode(bytes)}`), fileName)
-  } catch {
-    throw new Fault(1, `the encoding ${declared?.[1]} is not known. Save the file as UTF-8.`)
-  }
-  // Files that were joined keep their byte-order marks, and DOS ends a file with Ctrl-Z.
-  // biome-ignore lint/suspicious/noControlCharactersInRegex: that is the character to drop
-  return decodeText(bytes, printable(fileName)).replace(/^\uFEFF+|\x1a$/gm, '')
 }

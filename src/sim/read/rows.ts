@@ -23,6 +23,12 @@ export function readRows(text: string): Row[] {
   return rows.filter(({ cells }) => cells.length > 0)
 }
 
+/** The rows of a format that only spaces and tabs divide. Comments and empty rows are left out. */
+export function wordRows(text: string): Row[] {
+  const lines = text.split('\n').map((line) => (COMMENT.test(line) ? '' : line))
+  return lines.map(splitAtSpaces).filter(({ cells }) => cells.length > 0)
+}
+
 /** NetworkX ends each line with a dictionary, such as {'weight': 2}. */
 function withoutAttributes(line: string): string {
   const at = line.endsWith('}') ? line.search(/[\s,;]\{['"}]/) : -1
