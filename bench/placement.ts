@@ -1,8 +1,9 @@
-// npm run bench:placement -- [FOLDER] [--only quality,rounds,speed] [--write]
+// npm run bench:placement -- [FOLDER] [--only quality,rounds,bounds,speed] [--write]
 // It runs the built code, as users do: the loader that reads TypeScript slows closures down.
 import { writeFileSync } from 'node:fs'
 import { Command, InvalidArgumentError } from 'commander'
 import { messageOf } from '../dist/base/errors.js'
+import { boundsTable } from './placement/bounds.js'
 import { networkFiles } from './placement/inputs.js'
 import { replaceSection } from './placement/markdown.js'
 import { plotRounds } from './placement/plot.js'
@@ -19,6 +20,7 @@ const PARTS: Record<string, (files: string[], write: boolean) => Promise<string>
     if (write) writeFileSync(new URL('placement-rounds.svg', DOCS), plotRounds(growth))
     return growthTable(growth)
   },
+  bounds: boundsTable,
   speed: speedTables,
 }
 
@@ -31,7 +33,7 @@ function parseParts(text: string): string[] {
 await new Command('bench:placement')
   .description('Prints the quality, rounds and speed of every placement algorithm, as Markdown')
   .argument('[folder]', 'network files to measure beside the generated networks')
-  .option('--only <parts>', 'some of quality,rounds,speed', parseParts, Object.keys(PARTS))
+  .option('--only <parts>', 'some of quality,rounds,bounds,speed', parseParts, Object.keys(PARTS))
   .option('--write', 'also put the tables and the plot in docs/placement.md')
   .action(
     async (folder: string | undefined, { only, write = false }: { only: string[]; write?: boolean }) => {
