@@ -1,7 +1,7 @@
 import { defineConfig } from 'vitest/config'
 
 /** These need root, a browser, git's history or several minutes, and run only as `vitest run --mode NAME`. */
-const APART = ['lan', 'browser', 'scenarios', 'compat']
+const APART = ['lan', 'disks', 'browser', 'scenarios', 'compat']
 
 export default defineConfig(({ mode }) => ({
   test: {

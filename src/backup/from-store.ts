@@ -44,7 +44,10 @@ export function restoreFromStores(
       request.snapshot,
     )
     const restored = await restore(repository, { ...request, snapshot: snapshot.id }, work)
-    const result = { ...restored, warnings: absenceWarnings(snapshot, live, request.path) }
+    const result = {
+      ...restored,
+      warnings: [...restored.warnings, ...absenceWarnings(snapshot, live, request)],
+    }
     const unread = repository.replicas
       .list('snapshot')
       .find((blob) => !isDeleted(blob) && !all.some(({ id }) => id === blob.id))

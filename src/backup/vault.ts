@@ -146,19 +146,48 @@ export interface BackupResult extends Problems {
   readonly unmatched?: readonly string[]
 }
 
+/** Of the paths and patterns of one restore. */
+export const MAX_RESTORE_PATHS = 1000
+
 export interface RestoreRequest {
   readonly snapshot: string
   /** Absolute. */
   readonly target: string
+  /** Full paths or patterns, in either field. With none, all is restored. */
   readonly path?: string
+  readonly paths?: readonly string[]
+  /** Each path goes straight into the target, without the folders above it. */
+  readonly here?: boolean
   readonly overwrite?: boolean
+  readonly dryRun?: boolean
 }
 
-export interface RestoreResult extends Problems {
+export interface RestoreChange {
+  /** In the snapshot, and where it would go. */
+  readonly path: string
+  readonly to: string
+  /** An 'update' sets the attributes of a file whose content is right. */
+  readonly change: 'create' | 'replace' | 'update'
+}
+
+/** The list is bounded; the counts are exact. */
+export interface RestorePreview {
+  readonly dryRun: true
+  readonly created: number
+  readonly replaced: number
+  readonly updated: number
+  readonly changes: readonly RestoreChange[]
+}
+
+export interface RestoreResult extends Problems, Partial<RestorePreview> {
   readonly snapshot: string
+  /** With the `unchanged` ones, which were right already. */
   readonly files: number
   readonly bytes: number
-  /** Why this may not be the newest state of every file. */
+  readonly unchanged: number
+  /** The old home folder could not be written, and its files went into the present one. */
+  readonly movedHome?: { readonly from: string; readonly to: string }
+  /** What is not as in the snapshot, and why this may not be the newest state of every file. */
   readonly warnings: readonly string[]
 }
 

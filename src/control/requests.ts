@@ -1,5 +1,6 @@
 import { isAbsolute } from 'node:path'
 import { z } from 'zod'
+import { MAX_RESTORE_PATHS } from '../backup/vault.js'
 import { KithError } from '../base/errors.js'
 import { MAX_GIVEN_PEERS } from '../config/addresses.js'
 import type { Calls, Listings } from './api.js'
@@ -31,7 +32,10 @@ const REQUESTS: { [Name in keyof Handlers]: z.ZodType<Parameters<Handlers[Name]>
     snapshot: text,
     target: text.refine(isAbsolute),
     path: text.optional(),
+    paths: z.array(text).max(MAX_RESTORE_PATHS).optional(),
+    here: flag,
     overwrite: flag,
+    dryRun: flag,
   }),
   forget: z.strictObject({ snapshots: z.array(text), dryRun: flag }),
   forgetPaths: z.strictObject({ paths: z.array(text.refine(isAbsolute)).min(1), dryRun: flag }),

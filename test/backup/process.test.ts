@@ -6,6 +6,7 @@ import {
   readdirSync,
   readFileSync,
   realpathSync,
+  renameSync,
   rmSync,
   statSync,
   symlinkSync,
@@ -54,9 +55,12 @@ function ordinaryOwner(files: Parameters<typeof writeFiles>[1], build = 'full') 
   const source = join(folder, 'source')
   writeFiles(source, files)
   if (IS_ROOT) execFileSync('chown', ['-R', `${NOBODY}:${NOBODY}`, folder])
-  const run = (steps: unknown[], options = {}) => {
+  const run = (steps: unknown[], options = {}, env = process.env) => {
     const input = JSON.stringify({ folder, uid: IS_ROOT ? NOBODY : undefined, steps, ...options })
-    const child = spawnSync(process.execPath, [join(base, build, 'main.mjs'), input], { encoding: 'utf8' })
+    const child = spawnSync(process.execPath, [join(base, build, 'main.mjs'), input], {
+      encoding: 'utf8',
+      env,
+    })
     expect(child.stderr).toBe('')
     return child.signal ?? JSON.parse(child.stdout)
   }
@@ -103,10 +107,34 @@ test.runIf(IS_ROOT)("an ordinary user gets no device, and nobody else's setuid, 
   execFileSync('mknod', [join(source, 'null'), 'c', '1', '3'])
   const [, restored] = run(['backup', {}])
   expect(restored.problems).toEqual([
-    { path: join(source, 'null'), reason: 'operation not permitted' },
+    { path: join(source, 'null'), reason: 'only root can make a device' },
     { path: join(source, 'program'), reason: expect.stringContaining('setuid') },
   ])
   expect(statSync(join(copy, 'program')).mode & 0o7777).toBe(0o755)
+})
+
+test('under a new user name, what was in the old home goes into the new one', () => {
+  const { folder, source, run } = ordinaryOwner({ 'Documents/thesis': 'mine', '.profile': 'same' })
+  run(['backup'], {}, { ...process.env, HOME: source })
+  const [saved, home] = [fingerprint(join(source, 'Documents')), join(folder, 'bob')]
+  renameSync(source, home)
+  rmSync(join(home, 'Documents'), { recursive: true })
+  chmodSync(folder, 0o555)
+  expect(run([{ target: '/' }], {}, { ...process.env, HOME: home })).toMatchObject([
+    { files: 2, unchanged: 1, problems: [], movedHome: { from: source, to: home } },
+  ])
+  expect(fingerprint(join(home, 'Documents'))).toEqual(saved)
+})
+
+test.runIf(IS_ROOT)('a group that an ordinary user cannot give does not pass its rights on', () => {
+  const { source, run, copy } = ordinaryOwner({ shared: 'x' })
+  execFileSync('chgrp', ['1234', join(source, 'shared')])
+  chmodSync(join(source, 'shared'), 0o640)
+  expect(run(['backup', {}])[1]).toMatchObject({
+    problems: [],
+    warnings: [expect.stringContaining('stricter mode')],
+  })
+  expect(statSync(join(copy, 'shared')).mode & 0o777).toBe(0o600)
 })
 
 test('after a killed backup the next needs no help, and does not send again what arrived', () => {

@@ -104,6 +104,22 @@ test('a machine that was removed before its recovery gets its backup back with a
   expect(await lab.restored(heir, source)).toEqual(digests(source))
 })
 
+test('the paths and the excluded ones follow a home folder that has moved', async () => {
+  const [home, to] = [scratchFolder(), scratchFolder()]
+  await createConfig(home, {})
+  await markRecovered(home)
+  const recovery = new Recovery(home, async () => {}, silentLog)
+  await recovery.load()
+  await recovery.adoptSettings({
+    health: () => ({ latest: { paths: ['/home/kith-ann', '/home/kith-anne'] } }),
+    settings: async () => ({ exclude: ['/home/kith-ann/big', '!/home/kith-ann/a.iso', '*.tmp'] }),
+  } as never)
+  await recovery.moveHome({ from: '/home/kith-ann', to })
+  await recovery.adoptPaths()
+  expect(await loadConfig(home)).toMatchObject({ paths: [to], exclude: ['~/big', '!~/a.iso', '*.tmp'] })
+  expect(recovery.missingPaths).toEqual(['/home/kith-anne'])
+})
+
 test('the old settings are awaited until a snapshot has been read, and not only listed', async () => {
   const home = scratchFolder()
   await createConfig(home, {})

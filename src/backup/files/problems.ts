@@ -1,14 +1,25 @@
+import { constants } from 'node:os'
 import { getSystemErrorMap } from 'node:util'
 import { messageOf } from '../../base/errors.js'
 import type { PathProblem, Problems } from '../vault.js'
 import { isWithin, pathToText } from './paths.js'
 
 const MAX_LISTED = 10_000
+/** Node words these for sockets, or not at all. */
+const FOR_FILES = new Map([
+  [-constants.errno.ENOTSUP, 'the file system does not support that'],
+  [-constants.errno.ENOTCONN, 'the file system that is mounted there is no longer connected'],
+  [-constants.errno.ESTALE, 'the network file system no longer knows it'],
+  [-constants.errno.EDQUOT, "this user's quota of space is used up"],
+  [-constants.errno.EFBIG, 'it is larger than a file on this disk can be'],
+])
 
 /** Of a system error, only its cause: the path is given beside it. */
 export function reasonOf(error: unknown): string {
   const { errno } = error as NodeJS.ErrnoException
-  return (errno !== undefined && getSystemErrorMap().get(errno)?.[1]) || messageOf(error)
+  return (
+    (errno !== undefined && (FOR_FILES.get(errno) ?? getSystemErrorMap().get(errno)?.[1])) || messageOf(error)
+  )
 }
 
 export class ProblemList {

@@ -19,6 +19,11 @@ export function expandHome(text: string): string {
   return rest === undefined ? text : `${homedir()}${rest}`.replace(/^\/+/, '/')
 }
 
+/** True after `/`, the home folder, `.` or `..`. Any other pattern may be meant for any folder. */
+export function saysWhereItStarts(text: string): boolean {
+  return /^(\/|\.\.?(\/|$))/.test(text) || HOME.test(text)
+}
+
 /** False for a path that can only mean the very names that it spells. */
 export function isLoose(path: string): boolean {
   return hasWildcards(path) || path.normalize('NFC') !== path.normalize('NFD')

@@ -15,6 +15,9 @@ const get = IS_MAC
 const set = IS_MAC
   ? libc('int setxattr(void *, void *, void *, size_t, uint32_t, int)')
   : libc('int lsetxattr(void *, void *, void *, size_t, int)')
+const remove = IS_MAC
+  ? libc('int removexattr(void *, void *, int)')
+  : libc('int lremovexattr(void *, void *)')
 const [LIST_FLAGS, GET_FLAGS, SET_FLAGS] = IS_MAC ? [[1], [0, 1], [0, 1]] : [[], [], [0]]
 
 export const HAS_XATTRS = list !== undefined
@@ -44,6 +47,10 @@ export function readXattrs(path: string): [name: string, value: string][] | unde
     if (NO_XATTRS.has(codeOf(error) ?? '')) return undefined
     throw error
   }
+}
+
+export function removeXattr(path: string, name: string): void {
+  remove?.(cString(path), cString(name), ...LIST_FLAGS)
 }
 
 export function writeXattr(path: string, name: string, value: string): void {

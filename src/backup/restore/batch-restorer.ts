@@ -1,53 +1,57 @@
-import { isWithin } from '../files/paths.js'
-import { decodeAttributes } from '../format/tree.js'
-import type { Thread } from '../threads/thread.js'
+import { typeOf } from '../format/tree.js'
 import { FileRestorer, type RestoreParts } from './file-restorer.js'
-import { HardLinks } from './hard-links.js'
-import type { Batch, Item } from './items.js'
-import type { Place } from './make-folders.js'
-import type { RestoreTasks } from './worker.js'
+import type { HardLinks } from './hard-links.js'
+import type { Item } from './items.js'
+import type { Plan } from './planner.js'
 
-/** Restores batch after batch. While one is synced and named, the next two are already written. */
+/** Carries out plan after plan. While one batch is synced and named, the next two are already written. */
 export class BatchRestorer {
-  files = 0
-  bytes = 0
   readonly #parts: RestoreParts
-  readonly #sources: readonly string[]
-  readonly #overwrite: boolean
   readonly #links: HardLinks
-  /** Always the same one, since it remembers which folders it made or refused. */
-  readonly #preparer: Thread<RestoreTasks>
+  readonly #destinations: readonly string[]
   readonly #unnamed = new Set<FileRestorer>()
   /** Read-only folders that were there before and are writable for now, with their modes. */
   readonly #unlocked = new Map<string, number>()
   /** Of the last two batches, the newer first. */
   #stages: ({ written: Promise<unknown>; committed: Promise<void> } | undefined)[] = []
 
-  constructor(parts: RestoreParts, sources: readonly string[], overwrite: boolean) {
+  constructor(parts: RestoreParts, links: HardLinks, destinations: readonly string[]) {
     this.#parts = parts
-    this.#sources = sources
-    this.#overwrite = overwrite
-    this.#links = new HardLinks(parts)
-    this.#preparer = parts.threads.leastBusy()
+    this.#links = links
+    this.#destinations = destinations
   }
 
-  /** The target is no item, since it stays as it is. Files at the top of a snapshot have their drafts in it all the same. */
+  /** A destination is no item, since it stays as it is. Files that go straight into it have their drafts there all the same. */
   async begin(): Promise<void> {
-    const { kept, placeOf } = this.#parts
-    kept.add(await this.#preparer.call('sweep', placeOf('/')).catch(() => []))
+    const { kept, threads } = this.#parts
+    for (const place of this.#destinations)
+      kept.add(
+        await threads
+          .leastBusy()
+          .call('sweep', place)
+          .catch(() => []),
+      )
   }
 
-  async add({ items, complete }: Batch): Promise<void> {
-    await this.#prepare(items)
-    const [firsts, repeats]: Item[][] = [[], []]
-    for (const item of items)
-      if (item.prepared === 'free') (this.#links.isRepeat(item) ? repeats : firsts).push(item)
+  /** Takes over the folders of a batch that were there already. */
+  adopt(items: readonly Item[]): void {
+    const { volumes, kept } = this.#parts
+    for (const { place, ground } of items) {
+      if (!ground?.reused) continue
+      const { volume, keptDrafts, wasLocked, mode } = ground.reused
+      volumes.set(volume, volumes.get(volume) ?? place)
+      kept.add(keptDrafts)
+      if (wasLocked) this.#unlocked.set(place, mode)
+    }
+  }
+
+  async add(plan: Plan, complete: readonly Item[]): Promise<void> {
     const [previous, beforeThat] = this.#stages
-    const written = this.#write(firsts)
+    const written = this.#write(plan.write)
     // Both end before a failure is passed on, so that nothing is written after the drafts are removed.
     const committed = Promise.allSettled([written, previous?.committed]).then(async () => {
       await previous?.committed
-      await this.#commit(await written, repeats, complete)
+      await this.#commit(await written, plan, complete)
     })
     committed.catch(() => {})
     this.#stages = [{ written, committed }, previous]
@@ -64,26 +68,8 @@ export class BatchRestorer {
     await Promise.allSettled([this.finish()])
     await Promise.allSettled([...this.#unnamed].map((files) => files.discard({ keep })))
     const innerFirst = [...this.#unlocked].reverse().map(([path, formerMode]) => ({ path, formerMode }))
-    if (innerFirst.length > 0) await Promise.allSettled([this.#preparer.call('close', innerFirst)])
-  }
-
-  async #prepare(items: readonly Item[]): Promise<void> {
-    const { placeOf, problems, volumes, kept } = this.#parts
-    const places = items.map((item): Place => {
-      const { path, isFolder } = item
-      const isApproach = isFolder && this.#sources.some((source) => isWithin(source, path))
-      const kind = isApproach ? 'approach' : isFolder ? 'folder' : 'other'
-      return { path: placeOf(path), kind, onlyLeads: isFolder && onlyLeads(item) }
-    })
-    for (const [at, prepared] of (await this.#preparer.call('prepare', places)).entries()) {
-      items[at].prepared = prepared
-      if (typeof prepared === 'string') continue
-      if ('volume' in prepared) {
-        volumes.set(prepared.volume, volumes.get(prepared.volume) ?? places[at].path)
-        kept.add(prepared.keptDrafts)
-        if (prepared.formerMode !== undefined) this.#unlocked.set(places[at].path, prepared.formerMode)
-      } else if (prepared.refused) problems.add(items[at].path, prepared.refused)
-    }
+    if (innerFirst.length > 0)
+      await Promise.allSettled([this.#parts.threads.leastBusy().call('close', innerFirst)])
   }
 
   async #write(items: readonly Item[]): Promise<FileRestorer> {
@@ -93,9 +79,10 @@ export class BatchRestorer {
     return files
   }
 
-  async #commit(files: FileRestorer, repeats: Item[], complete: readonly Item[]): Promise<void> {
+  async #commit(files: FileRestorer, plan: Plan, complete: readonly Item[]): Promise<void> {
     await this.#name(files)
-    for (let waiting = repeats; waiting.length > 0; ) {
+    if (plan.amend.length > 0) await this.#amend(plan.amend)
+    for (let waiting = plan.link; waiting.length > 0; ) {
       const { linked, write, wait } = await this.#links.link(waiting)
       for (const { size } of linked) this.#parts.onArrived(size)
       this.#count(linked)
@@ -111,35 +98,38 @@ export class BatchRestorer {
     this.#unnamed.delete(files)
   }
 
-  #count(items: readonly Item[]): void {
-    for (const item of items) {
-      this.#links.restored(item)
-      this.files++
-      this.bytes += item.size
-    }
+  async #amend(items: readonly Item[]): Promise<void> {
+    const { threads, problems, volumes } = this.#parts
+    const losses = await threads.leastBusy().call(
+      'amend',
+      items.map(({ place, wanted, ground }) => ({ path: place, wanted, isDoubtful: ground?.isDoubtful })),
+    )
+    for (const [at, loss] of losses.entries()) if (loss) problems.add(items[at].path, loss)
+    const paths = items.flatMap(({ place, entry }) => (typeOf(entry) === 'file' ? place : []))
+    await threads.leastBusy().call('sync', { paths, volumes: [...volumes.values()] })
+    this.#count(items)
   }
 
-  /** A folder that was there before keeps its own attributes, unless it is itself restored with `overwrite`. */
+  #count(items: readonly Item[]): void {
+    for (const item of items) this.#links.restored(item)
+    this.#parts.onDone(items)
+  }
+
   async #close(complete: readonly Item[]): Promise<void> {
-    const { threads, placeOf, problems, volumes, kept } = this.#parts
-    const unwanted = kept.leftIn(complete.flatMap(({ path, above }) => (above ? [] : placeOf(path))))
+    const { threads, problems, volumes, kept } = this.#parts
+    const unwanted = kept.leftIn(complete.flatMap(({ place, above }) => (above ? [] : place)))
     if (unwanted.length > 0) await threads.leastBusy().call('discard', unwanted)
-    const folders = complete.flatMap((item) => {
-      const { path, entry, prepared = 'free' } = item
-      const existing = typeof prepared === 'object' && 'volume' in prepared ? prepared : undefined
-      if (prepared !== 'made' && !existing) return []
-      const restored = !existing || existing.unfinished || (this.#overwrite && !onlyLeads(item))
-      const attributes = restored ? entry.attributes.toString('latin1') : undefined
-      return { stored: path, path: placeOf(path), attributes, formerMode: existing?.formerMode }
-    })
+    const closing = complete.filter(({ ground }) => ground)
+    const folders = closing.map(({ place, wanted, ground }) => ({
+      path: place,
+      wanted,
+      isDoubtful: ground?.isDoubtful,
+      formerMode: this.#unlocked.get(place),
+    }))
     const losses = await threads.leastBusy().call('close', folders)
     for (const { path } of folders) this.#unlocked.delete(path)
-    for (const [at, loss] of losses.entries()) if (loss) problems.add(folders[at].stored, loss)
-    const paths = [...folders.map(({ path }) => path), placeOf('/')]
+    for (const [at, loss] of losses.entries()) if (loss) problems.add(closing[at].path, loss)
+    const paths = [...folders.map(({ path }) => path), ...this.#destinations]
     await threads.leastBusy().call('sync', { paths, volumes: [...volumes.values()] })
   }
-}
-
-function onlyLeads({ above, entry }: Item): boolean {
-  return above || decodeAttributes(entry.attributes).passage === true
 }

@@ -14,9 +14,9 @@ import { codeOf, KithError } from '../../base/errors.js'
 import { slowLibc } from '../../base/libc.js'
 import { pathToText, systemPath } from '../files/paths.js'
 import { reasonOf } from '../files/problems.js'
-import { decodeAttributes } from '../format/tree.js'
-import { applyAttributes } from './apply-attributes.js'
-import { EXISTS } from './make-folders.js'
+import { applyAttributes, decodeWanted } from './apply-attributes.js'
+import { causeOfBadName, causeOfRefusal, EXISTS, TWIN } from './causes.js'
+import { isListed } from './twins.js'
 
 const syncfs = slowLibc('int syncfs(int)')
 /** So few are synced one by one, which does not wait for other programs' writes. */
@@ -59,13 +59,18 @@ async function syncEach(
 
 /** Gives a draft its name, or says why not. With `linkTo`, the draft is first made as a further name of that file. */
 export function nameDraft(
-  { draft, path, linkTo }: { draft: string; path: string; linkTo?: string },
+  { draft, path, linkTo, isTaken }: { draft: string; path: string; linkTo?: string; isTaken?: boolean },
   overwrite: boolean,
 ): string | undefined {
   const [from, to] = [systemPath(draft), systemPath(path)]
   try {
     if (linkTo) linkSync(systemPath(linkTo), from)
+  } catch (error) {
+    return causeOfRefusal(error, 'hard links')
+  }
+  try {
     const present = lstatSync(to, { throwIfNoEntry: false })
+    if (present && !isTaken && !isListed(path)) throw new Error(TWIN)
     if (present && !overwrite) throw new Error(EXISTS)
     // Only an empty one: a restore deletes nothing that it does not replace.
     if (present?.isDirectory()) rmdirSync(to)
@@ -74,8 +79,9 @@ export function nameDraft(
     if (linkTo) removeDraft(draft)
     return undefined
   } catch (error) {
+    const isDraftGone = codeOf(error) === 'ENOENT' && !lstatSync(from, { throwIfNoEntry: false })
     removeDraft(draft)
-    return reasonOf(error)
+    return isDraftGone ? 'it was deleted while it was written' : causeOfBadName(error)
   }
 }
 
@@ -90,16 +96,18 @@ export function removeDraft(draft: string): void {
 /** Gives a complete folder its stored attributes, or else the mode that it had. */
 export function closeFolder({
   path,
-  attributes,
+  wanted,
+  isDoubtful,
   formerMode,
 }: {
   path: string
-  attributes?: string
+  wanted?: string
+  isDoubtful?: boolean
   formerMode?: number
 }): string | undefined {
   try {
     // The slash makes this the folder, where a link stands for it.
-    if (attributes) return applyAttributes(`${path}/`, decodeAttributes(Buffer.from(attributes, 'latin1')))
+    if (wanted) return applyAttributes(`${path}/`, decodeWanted(wanted), isDoubtful)
     if (formerMode !== undefined) chmodSync(systemPath(path), formerMode)
     return undefined
   } catch (error) {

@@ -159,13 +159,16 @@ function writesOf(
   { at, wants }: Block,
   rangeOffset: number,
 ): { offset: number; length: number; writes: Write[] } {
-  const writes = wants.map(({ id, draft, position, attributes, locations: [{ offset, length }] }) => ({
-    id,
-    offset,
-    length,
-    draft,
-    position,
-    attributes,
-  }))
+  const writes = wants.map(
+    ({ id, draft, position, wanted, isDoubtful, locations: [{ offset, length }] }) => ({
+      id,
+      offset,
+      length,
+      draft,
+      position,
+      wanted,
+      isDoubtful,
+    }),
+  )
   return { offset: at.blockOffset - rangeOffset, length: at.blockLength, writes }
 }

@@ -30,16 +30,15 @@ export interface RestoreParts {
   readonly problems: ProblemList
   /** A folder on each file system that is written to. */
   readonly volumes: Map<number, string>
-  /** Where a path of the snapshot goes. */
-  readonly placeOf: (path: string) => string
   readonly kept: KeptDrafts
-  readonly onArrived: (bytes: number) => void
+  readonly onArrived: (bytes: number, how?: { quietly?: boolean }) => void
+  /** Hears of the items that are at their places. */
+  readonly onDone: (items: readonly Item[]) => void
 }
 
 interface Draft {
   readonly item: Item
   readonly draft: string
-  readonly attributes: string
   finished: boolean
   /** The next restore could go on from it. */
   resumable: boolean
@@ -57,11 +56,10 @@ export class FileRestorer {
     this.#parts = parts
     for (const item of items) {
       const resumable = item.size >= KEEP_FROM_BYTES
-      const draft = newDraft(dirname(parts.placeOf(item.path)), resumable ? draftKey(item.entry) : undefined)
+      const draft = newDraft(dirname(item.place), resumable ? draftKey(item.entry) : undefined)
       this.#drafts.set(draft, {
         item,
         draft,
-        attributes: item.entry.attributes.toString('latin1'),
         finished: false,
         resumable,
       })
@@ -89,24 +87,32 @@ export class FileRestorer {
 
   /** Syncs the whole drafts and names them, and returns those items. The rest is reported. */
   async commit(): Promise<Item[]> {
-    const { threads, problems, volumes, placeOf } = this.#parts
+    const { threads, problems, volumes } = this.#parts
     const unfinished = this.#whole().filter(({ finished }) => !finished)
     const setbacks = await this.#share(unfinished, (drafts) =>
       threads.leastBusy().call(
         'finish',
-        drafts.map(({ draft, attributes, item }) => ({ draft, attributes, size: item.size })),
+        drafts.map(({ draft, item: { wanted, size, ground } }) => ({
+          draft,
+          wanted,
+          size,
+          isDoubtful: ground?.isDoubtful,
+        })),
       ),
     )
     for (const setback of setbacks) this.#note(setback)
     const whole = this.#whole()
     const paths = whole.filter(({ item }) => typeOf(item.entry) === 'file').map(({ draft }) => draft)
     await threads.leastBusy().call('sync', { paths, volumes: [...volumes.values()] })
-    const failures = await this.#share(whole, (drafts) =>
+    const name = (drafts: readonly Draft[]): Promise<(string | undefined)[]> =>
       threads.leastBusy().call(
         'name',
-        drafts.map(({ draft, item }) => ({ draft, path: placeOf(item.path) })),
-      ),
-    )
+        drafts.map(({ draft, item }) => ({ draft, path: item.place, isTaken: item.ground?.isTaken })),
+      )
+    // Two threads could each find a twin's name free, and the later one would replace the other's file.
+    const failures = await (whole.some(({ item }) => item.ground?.isTwin)
+      ? name(whole)
+      : this.#share(whole, name))
     for (const [at, failure] of failures.entries()) whole[at].failure = failure
     for (const { item, failure, loss } of this.#drafts.values()) {
       const reason = failure ?? loss
@@ -178,7 +184,7 @@ export class FileRestorer {
     if (leaves.length > 0) await verify(leaves)
   }
 
-  async #want({ draft, attributes, finished }: Draft, leaf: Leaf, position: number): Promise<void> {
+  async #want({ draft, item, finished }: Draft, leaf: Leaf, position: number): Promise<void> {
     if (leaf.kind === 'hole') return this.#parts.onArrived(leaf.length)
     const locations = await this.#parts.reader.locate(leaf.id)
     this.#wants.push({
@@ -186,7 +192,8 @@ export class FileRestorer {
       locations,
       draft,
       position,
-      attributes: finished ? attributes : undefined,
+      wanted: finished ? item.wanted : undefined,
+      isDoubtful: item.ground?.isDoubtful,
     })
     if (this.#wants.length >= MAX_WANTS) await this.#fetch()
   }

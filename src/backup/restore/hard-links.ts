@@ -1,5 +1,5 @@
 import { dirname } from 'node:path'
-import { decodeAttributes } from '../format/tree.js'
+import type { Attributes } from '../format/tree.js'
 import { newDraft } from './drafts.js'
 import type { RestoreParts } from './file-restorer.js'
 import type { Item } from './items.js'
@@ -9,6 +9,8 @@ interface Inode {
   unseen: number
   /** Where it has been restored. */
   place?: string
+  /** The file that was there already, if that is the one. */
+  present?: string
 }
 
 /** Makes the names of one inode one file again. */
@@ -16,15 +18,14 @@ export class HardLinks {
   readonly #parts: RestoreParts
   readonly #inodes = new Map<string, Inode>()
   readonly #inodeOf = new WeakMap<Item, Inode>()
+  readonly #repeats = new WeakSet<Item>()
 
   constructor(parts: RestoreParts) {
     this.#parts = parts
   }
 
-  /** True for a further name of a file that came earlier, which then need not be written. */
-  isRepeat(item: Item): boolean {
-    const { link } = decodeAttributes(item.entry.attributes)
-    if (!link) return false
+  /** Give it each item that has a `link`, in the order of the walk. */
+  note(item: Item, link: NonNullable<Attributes['link']>): void {
     // With the content, since a file can change, or its inode be reused, between two of its names in one backup.
     const key = `${link.key}/${item.entry.attributes[0]}/${item.entry.content.toString('latin1')}`
     const known = this.#inodes.get(key)
@@ -32,17 +33,27 @@ export class HardLinks {
     if (--inode.unseen > 0) this.#inodes.set(key, inode)
     else this.#inodes.delete(key)
     this.#inodeOf.set(item, inode)
-    return known !== undefined
+    if (known) this.#repeats.add(item)
   }
 
-  restored(item: Item): void {
+  /** True for a further name of a file that came earlier, which then need not be written. */
+  isRepeat(item: Item): boolean {
+    return this.#repeats.has(item)
+  }
+
+  /** Whether what is at an item's place is the file that an earlier of its names was found to be. */
+  isSameFile(item: Item, present: string): boolean {
+    return this.#inodeOf.get(item)?.present === present
+  }
+
+  restored(item: Item, present?: string): void {
     const inode = this.#inodeOf.get(item)
-    if (inode) inode.place ??= this.#parts.placeOf(item.path)
+    if (inode && inode.place === undefined) Object.assign(inode, { place: item.place, present })
   }
 
   /** Links what can be linked. The rest must be written after all, or wait until another of its names is. */
   async link(repeats: readonly Item[]): Promise<{ linked: Item[]; write: Item[]; wait: Item[] }> {
-    const { threads, placeOf, problems } = this.#parts
+    const { threads, problems } = this.#parts
     const [ready, linked, write, wait]: Item[][] = [[], [], [], []]
     const chosen = new Set<Inode | undefined>()
     for (const item of repeats) {
@@ -53,8 +64,13 @@ export class HardLinks {
     const failures = await threads.leastBusy().call(
       'name',
       ready.map((item) => {
-        const path = placeOf(item.path)
-        return { draft: newDraft(dirname(path)), path, linkTo: this.#inodeOf.get(item)?.place }
+        const { place: path, ground } = item
+        return {
+          draft: newDraft(dirname(path)),
+          path,
+          linkTo: this.#inodeOf.get(item)?.place,
+          isTaken: ground?.isTaken,
+        }
       }),
     )
     for (const [at, item] of ready.entries()) {

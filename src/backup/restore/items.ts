@@ -3,7 +3,8 @@ import { childPath } from '../files/paths.js'
 import { decodePieces, lengthOf } from '../format/content.js'
 import { type TreeEntry, typeOf } from '../format/tree.js'
 import type { ChunkReader } from '../repository/chunk-reader.js'
-import type { Prepared } from './make-folders.js'
+import { type Base, type Choice, placeIn } from './destination.js'
+import type { Ground } from './make-folders.js'
 
 /** A batch is written, synced and named as one. */
 const BATCH_ITEMS = 4096
@@ -12,12 +13,18 @@ const BATCH_BYTES = 256 * 2 ** 20
 export interface Item {
   /** In the snapshot. */
   readonly path: string
+  /** Where it goes. */
+  readonly place: string
+  readonly base: Base
   readonly entry: TreeEntry
   readonly isFolder: boolean
   /** It only leads to what was asked for. */
   readonly above: boolean
   readonly size: number
-  prepared?: Prepared
+  /** What is at its place. Undefined when it was refused. */
+  ground: Ground | undefined
+  /** The attributes to give it, encoded as a byte string. Empty for a folder that keeps its own. */
+  wanted: string
 }
 
 export interface Batch {
@@ -28,22 +35,42 @@ export interface Batch {
   readonly isLast?: boolean
 }
 
-/** Everything at and below an entry, after the folders that lead to it. */
+/** Everything at and below the chosen entries, each after the folders that lead to it from its base. */
 export async function* batchesBelow(
   reader: ChunkReader,
-  found: Found,
+  choices: readonly Choice[],
   onMissing: (folder: string, error: unknown) => void,
 ): AsyncGenerator<Batch> {
   let batch: Batch = { items: [], complete: [] }
   let batchBytes = 0
 
-  function add(path: string, entry: TreeEntry, above = false): Item {
+  function add(path: string, entry: TreeEntry, base: Base, above = false): Item {
     const isFolder = typeOf(entry) === 'folder'
-    const item = { path, entry, isFolder, above, size: isFolder ? 0 : lengthOf(decodePieces(entry.content)) }
-    // The target stands for `/`, and stays as it is.
-    if (path !== '/') batch.items.push(item)
-    batchBytes += item.size
+    const size = isFolder ? 0 : lengthOf(decodePieces(entry.content))
+    const item = {
+      path,
+      place: placeIn(base, path),
+      base,
+      entry,
+      isFolder,
+      above,
+      size,
+      ground: undefined,
+      wanted: '',
+    }
+    // A destination stays as it is.
+    if (path !== base.path) batch.items.push(item)
+    batchBytes += size
     return item
+  }
+
+  const isFull = (): boolean => batch.items.length >= BATCH_ITEMS || batchBytes >= BATCH_BYTES
+
+  function take(): Batch {
+    const full = batch
+    batch = { items: [], complete: [] }
+    batchBytes = 0
+    return full
   }
 
   async function* walk(folder: Item): AsyncGenerator<Batch> {
@@ -51,36 +78,41 @@ export async function* batchesBelow(
       onMissing(folder.path, error),
     )) {
       for (const entry of entries) {
-        if (batch.items.length >= BATCH_ITEMS || batchBytes >= BATCH_BYTES) {
-          yield batch
-          batch = { items: [], complete: [] }
-          batchBytes = 0
-        }
-        const item = add(childPath(folder.path, entry.name), entry)
+        if (isFull()) yield take()
+        const item = add(childPath(folder.path, entry.name), entry, folder.base)
         if (item.isFolder) yield* walk(item)
       }
     }
     batch.complete.push(folder)
   }
 
-  const lead = ({ parent }: Found): Item[] =>
-    parent ? [...lead(parent), add(parent.path, parent.entry, true)] : []
-  const above = lead(found)
-  const top = add(found.path, found.entry)
-  if (top.isFolder) yield* walk(top)
+  const above: Item[] = []
+  for (const { found, base } of choices) {
+    if (isFull()) yield take()
+    const lead = leadOf(found, base)
+    const shared = above.filter(({ path }, at) => path === lead[at]?.path).length
+    batch.complete.push(...above.splice(shared).reverse())
+    for (const { path, entry } of lead.slice(shared)) above.push(add(path, entry, base, true))
+    const top = add(found.path, found.entry, base)
+    if (top.isFolder) yield* walk(top)
+  }
   batch.complete.push(...above.reverse())
   yield { ...batch, isLast: true }
 }
 
-/** The size of the files at and below an entry, or undefined when the walk is stopped. */
+function leadOf({ parent }: Found, base: Base): Found[] {
+  return parent && parent.path.length > base.path.length ? [...leadOf(parent, base), parent] : []
+}
+
+/** The size of the chosen files, or undefined when the walk is stopped. */
 export async function bytesBelow(
   reader: ChunkReader,
-  found: Found,
+  choices: readonly Choice[],
   signal: AbortSignal,
 ): Promise<number | undefined> {
   let bytes = 0
   try {
-    for await (const { items } of batchesBelow(reader, found, () => {})) {
+    for await (const { items } of batchesBelow(reader, choices, () => {})) {
       signal.throwIfAborted()
       for (const { size } of items) bytes += size
     }

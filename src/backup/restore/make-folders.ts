@@ -2,6 +2,7 @@ import {
   accessSync,
   chmodSync,
   constants,
+  existsSync,
   lstatSync,
   mkdirSync,
   realpathSync,
@@ -9,12 +10,19 @@ import {
   statSync,
   unlinkSync,
 } from 'node:fs'
-import { dirname } from 'node:path'
-import { isWithin, systemPath } from '../files/paths.js'
+import { basename, dirname } from 'node:path'
+import { codeOf } from '../../base/errors.js'
+import { DEFAULT_ACL } from '../files/acl.js'
+import { childPath, isWithin, systemPath } from '../files/paths.js'
 import { reasonOf } from '../files/problems.js'
+import { isForeignVolume } from '../files/volumes.js'
+import { readXattrs } from '../files/xattrs.js'
+import { namesIn } from '../scan/sorted-names.js'
+import { removeAcls } from './apply-attributes.js'
+import { causeOfBadName, EXISTS, TWIN } from './causes.js'
 import { sweepDrafts } from './drafts.js'
+import { areOneName, isListed, Twins } from './twins.js'
 
-export const EXISTS = 'it exists already, and only --overwrite replaces it'
 /** A new folder is private until it is complete. The sticky bit lets the next restore know one that never was. */
 const UNFINISHED_MODE = 0o1700
 
@@ -22,6 +30,8 @@ export interface RestoreSettings {
   /** Its real path. */
   readonly target: string
   readonly overwrite: boolean
+  /** Nothing is changed, and the answers are those of a restore. */
+  readonly dryRun: boolean
   readonly processMark: string
 }
 
@@ -33,19 +43,46 @@ export interface Place {
   readonly onlyLeads: boolean
 }
 
-/** What is refused with no reason lies in a folder that was refused. */
-export type Prepared =
-  | 'made'
-  | 'free'
-  | { volume: number; formerMode?: number; unfinished: boolean; keptDrafts: string[] }
-  | { refused: string | undefined }
+/** What a restore has to reckon with at one place. */
+export interface Ground {
+  /** Something else than a folder to go on in was there. */
+  readonly isTaken?: boolean
+  /** What is made here may inherit an access control list, or may not get the mode that it is given. */
+  readonly isDoubtful?: boolean
+  /** An earlier name in its folder may be the same to this disk. */
+  readonly isTwin?: boolean
+  /** In a dry run, why nothing could be written here. */
+  readonly obstacle?: string
+  /** The folder that was there already. */
+  readonly reused?: {
+    volume: number
+    mode: number
+    wasLocked: boolean
+    unfinished: boolean
+    keptDrafts: string[]
+  }
+}
 
-/** Makes the folders of a restore, and finds which other names are free. Places come in the order of a walk. */
+/** Nearly all ground is 'plain', which is cheap to send. What is refused with no reason lies in a refused folder. */
+export type Prepared = 'plain' | Ground | { refused: string | undefined }
+
+/** A folder whose entries are being prepared. */
+interface Folder {
+  readonly path: string
+  /** It holds nothing of anyone else's. */
+  readonly isNew: boolean
+  readonly passesOnAcl: boolean
+  readonly isForeign: boolean
+  readonly obstacle?: string
+  readonly twins: Twins
+}
+
+/** Makes the folders of a restore, and finds what is at the other names. Places come in the order of a walk. */
 export class FolderMaker {
   readonly #settings: RestoreSettings
+  /** From a destination down to the folder of the last place. */
+  readonly #open: Folder[] = []
   #refused?: string
-  /** The outermost folder around the present place that is new, and so holds nothing of anyone else's. */
-  #made?: string
 
   constructor(settings: RestoreSettings) {
     this.#settings = settings
@@ -54,31 +91,57 @@ export class FolderMaker {
   prepare(place: Place): Prepared {
     const { path, kind } = place
     if (this.#refused && isWithin(path, this.#refused)) return { refused: undefined }
-    if (this.#made && !isWithin(dirname(path), this.#made)) this.#made = undefined
     try {
-      const present = this.#made ? undefined : lstatSync(systemPath(path), { throwIfNoEntry: false })
-      if (kind !== 'other') return this.#folder(place, present)
-      if (present && !this.#settings.overwrite) throw new Error(EXISTS)
-      return 'free'
+      const around = this.#folderAt(dirname(path))
+      const twin = around.twins.note(basename(path))
+      const present = around.isNew ? undefined : presentAt(path)
+      if (
+        present &&
+        twin !== undefined &&
+        areOneName([childPath(around.path, twin), path], !around.isForeign)
+      )
+        throw new Error(TWIN)
+      if (kind !== 'other') return this.#folder(place, around, present)
+      if (present?.isDirectory() && this.#settings.overwrite)
+        for (const _ of namesIn(path)) throw new Error('directory not empty')
+      const { obstacle } = around
+      const isDoubtful = around.passesOnAcl || around.isForeign
+      if (!present && !isDoubtful && twin === undefined && !obstacle) return 'plain'
+      return { isTaken: present !== undefined, isDoubtful, isTwin: twin !== undefined, obstacle }
     } catch (error) {
       this.#refused = path
       return { refused: reasonOf(error) }
     }
   }
 
-  #folder({ path, kind, onlyLeads }: Place, present: Stats | undefined): Prepared {
-    const file = systemPath(path)
+  /** One that is not open is a destination. */
+  #folderAt(path: string): Folder {
+    while (this.#open.length > 0 && this.#open[this.#open.length - 1].path !== path) this.#open.pop()
+    if (this.#open.length === 0) {
+      const isThere = !this.#settings.dryRun || existsSync(systemPath(path))
+      this.#open.push(isThere ? this.#existing(path) : newFolder(path, false))
+    }
+    return this.#open[this.#open.length - 1]
+  }
+
+  #folder({ path, kind, onlyLeads }: Place, around: Folder, present: Stats | undefined): Prepared {
+    const { overwrite, dryRun } = this.#settings
     if (present?.isDirectory()) return this.#reuse(path, present)
     if (present?.isSymbolicLink() && kind === 'approach' && this.#leadsInside(path))
-      return this.#reuse(path, statSync(file))
-    if (present) {
-      if (onlyLeads) throw new Error('it is in the way, and is not a folder inside the target')
-      if (!this.#settings.overwrite) throw new Error(EXISTS)
-      unlinkSync(file)
+      return this.#reuse(path, statSync(systemPath(path)))
+    if (present && onlyLeads) throw new Error('it is in the way, and is not a folder inside the target')
+    if (present && !overwrite) throw new Error(EXISTS)
+    if (around.obstacle) throw new Error(around.obstacle)
+    if (!dryRun) {
+      if (present) unlinkSync(systemPath(path))
+      makeFolder(path)
+      // Nothing inside it then inherits a list, and it gets its own when it is complete.
+      if (around.passesOnAcl) removeAcls(path)
     }
-    mkdirSync(file, UNFINISHED_MODE)
-    this.#made ??= path
-    return 'made'
+    this.#open.push(newFolder(path, around.isForeign))
+    return present || around.isForeign
+      ? { isTaken: present !== undefined, isDoubtful: around.isForeign }
+      : 'plain'
   }
 
   /** A backup follows links on the way to its source, so a restore in place does too: but never out of its target. */
@@ -92,16 +155,65 @@ export class FolderMaker {
   }
 
   #reuse(path: string, { dev, mode, uid }: Stats): Prepared {
-    const locked = (mode & 0o700) !== 0o700 && uid !== 0 && uid === process.geteuid?.()
-    if (locked) chmodSync(systemPath(path), mode | 0o700)
+    const { dryRun, processMark } = this.#settings
+    const wasLocked = (mode & 0o700) !== 0o700 && uid !== 0 && uid === process.geteuid?.()
+    if (wasLocked && !dryRun) chmodSync(systemPath(path), mode | 0o700)
     let keptDrafts: string[] = []
     try {
       accessSync(systemPath(path), constants.W_OK)
-      keptDrafts = sweepDrafts(path, this.#settings.processMark)
+      if (!dryRun) keptDrafts = sweepDrafts(path, processMark)
     } catch {
       // A folder that cannot be written may still lead to one that can.
     }
+    this.#open.push({ ...this.#existing(path), ...(wasLocked && { obstacle: undefined }) })
     const unfinished = (mode & 0o1777) === UNFINISHED_MODE && uid === process.geteuid?.()
-    return { volume: dev, formerMode: locked ? mode & 0o7777 : undefined, unfinished, keptDrafts }
+    return {
+      isDoubtful: true,
+      reused: { volume: dev, mode: mode & 0o7777, wasLocked, unfinished, keptDrafts },
+    }
+  }
+
+  #existing(path: string): Folder {
+    const obstacle = this.#settings.dryRun ? obstacleIn(path) : undefined
+    const isForeign = isForeignVolume(path)
+    return { path, isNew: false, passesOnAcl: passesOnAcl(path), isForeign, obstacle, twins: new Twins() }
+  }
+}
+
+function newFolder(path: string, isForeign: boolean): Folder {
+  return { path, isNew: true, passesOnAcl: false, isForeign, twins: new Twins() }
+}
+
+function presentAt(path: string): Stats | undefined {
+  try {
+    return lstatSync(systemPath(path), { throwIfNoEntry: false })
+  } catch (error) {
+    throw new Error(causeOfBadName(error))
+  }
+}
+
+function makeFolder(path: string): void {
+  try {
+    mkdirSync(systemPath(path), UNFINISHED_MODE)
+  } catch (error) {
+    throw new Error(codeOf(error) === 'EEXIST' && !isListed(path) ? TWIN : causeOfBadName(error))
+  }
+}
+
+function passesOnAcl(folder: string): boolean {
+  try {
+    // The slash makes this the folder, where a link stands for it.
+    return readXattrs(`${folder}/`)?.some(([name]) => name === DEFAULT_ACL) ?? false
+  } catch {
+    return true
+  }
+}
+
+function obstacleIn(folder: string): string | undefined {
+  try {
+    accessSync(systemPath(folder), constants.W_OK)
+    return undefined
+  } catch (error) {
+    return reasonOf(error)
   }
 }

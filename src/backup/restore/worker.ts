@@ -3,11 +3,18 @@ import { serve } from '../threads/serve.js'
 import { closeFolder, nameDraft, removeDraft, syncPaths } from './commit.js'
 import { keepDraft, sweepDrafts } from './drafts.js'
 import { FolderMaker, type Place, type Prepared, type RestoreSettings } from './make-folders.js'
+import { findAccounts } from './present-accounts.js'
+import { amend, haveLeaves, journalsBeside, type Likeness, likenessOf } from './present-files.js'
 import { adoptDraft, type PlacedLeaf, verifyDraft } from './resume-draft.js'
 import { type BlockWrites, finishDrafts, writeBlocks } from './write-drafts.js'
 
 /** The lists that come back say, item by item, what went wrong. */
 export type RestoreTasks = {
+  accounts: typeof findAccounts
+  likeness(items: readonly Parameters<typeof likenessOf>[0][]): (Likeness | undefined)[]
+  compare(stretches: Parameters<typeof haveLeaves>[1]): boolean[]
+  amend(items: readonly Parameters<typeof amend>[0][]): (string | undefined)[]
+  journals(paths: readonly string[]): string[]
   prepare(places: readonly Place[]): Prepared[]
   write(input: { range: Uint8Array; blocks: readonly BlockWrites[] }): ReturnType<typeof writeBlocks>
   finish: typeof finishDrafts
@@ -25,6 +32,11 @@ export type RestoreTasks = {
 serve(({ keys, settings }: { keys: DataKeys; settings: RestoreSettings }): RestoreTasks => {
   const folders = new FolderMaker(settings)
   return {
+    accounts: findAccounts,
+    likeness: (items) => items.map(likenessOf),
+    compare: (stretches) => haveLeaves(keys, stretches),
+    amend: (items) => items.map(amend),
+    journals: (paths) => paths.flatMap(journalsBeside),
     prepare: (places) => places.map((place) => folders.prepare(place)),
     write: ({ range, blocks }) => writeBlocks(keys, range, blocks),
     finish: finishDrafts,

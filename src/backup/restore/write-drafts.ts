@@ -5,9 +5,11 @@ import { pathToText, systemPath } from '../files/paths.js'
 import { reasonOf } from '../files/problems.js'
 import { makeSpecial, startWriteBack } from '../files/system.js'
 import { cutChunk, unsealBlock } from '../format/pack.js'
-import { decodeAttributes } from '../format/tree.js'
+import type { Attributes } from '../format/tree.js'
 import type { DataKeys } from '../keys.js'
-import { applyAttributes } from './apply-attributes.js'
+import { applyAttributes, decodeWanted } from './apply-attributes.js'
+import { causeOfRefusal, isErrno } from './causes.js'
+import { IS_ROOT } from './present-accounts.js'
 
 const DRAFT_FLAGS = constants.O_WRONLY | constants.O_CREAT | constants.O_NOFOLLOW
 const WRITE_BACK_BYTES = 2 ** 18
@@ -19,8 +21,9 @@ export interface Write {
   readonly length: number
   readonly draft: string
   readonly position: number
-  /** Only when the chunk is the whole file, which is then finished at once. A byte string. */
-  readonly attributes?: string
+  /** Its attributes, only when the chunk is the whole file, which is then finished at once. */
+  readonly wanted?: string
+  readonly isDoubtful?: boolean
 }
 
 export interface BlockWrites {
@@ -53,10 +56,10 @@ export function writeBlocks(
     } catch {
       return { written, setbacks }
     }
-    for (const [at, { draft, position, attributes }] of writes.entries()) {
+    for (const [at, { draft, position, wanted, isDoubtful }] of writes.entries()) {
       attempt(draft, setbacks, () => {
         withDraft(draft, (fd) => writeAll(fd, chunks[at], position))
-        return attributes && applyAttributes(draft, decodeAttributes(Buffer.from(attributes, 'latin1')))
+        return wanted && applyAttributes(draft, decodeWanted(wanted), isDoubtful)
       })
     }
     freeBuffer(plain)
@@ -67,20 +70,37 @@ export function writeBlocks(
 
 /** Completes files whose chunks are all written, and makes the entries that have none. */
 export function finishDrafts(
-  drafts: readonly { draft: string; attributes: string; size: number }[],
+  drafts: readonly { draft: string; wanted: string; size: number; isDoubtful?: boolean }[],
 ): Setback[] {
   const setbacks: Setback[] = []
-  for (const { draft, size, attributes: encoded } of drafts) {
+  for (const { draft, size, wanted, isDoubtful } of drafts) {
     attempt(draft, setbacks, () => {
-      const attributes = decodeAttributes(Buffer.from(encoded, 'latin1'))
+      const attributes = decodeWanted(wanted)
       if (attributes.type === 'file') withDraft(draft, (fd) => ftruncateSync(fd, size))
-      else if (attributes.type === 'symlink')
-        symlinkSync(systemPath(attributes.target ?? ''), systemPath(draft))
-      else makeSpecial(draft, attributes)
-      return applyAttributes(draft, attributes)
+      else makeOther(draft, attributes)
+      return applyAttributes(draft, attributes, isDoubtful)
     })
   }
   return setbacks
+}
+
+function makeOther(draft: string, attributes: Attributes): void {
+  const { type, target = '' } = attributes
+  try {
+    if (type === 'symlink') symlinkSync(systemPath(target), systemPath(draft))
+    else makeSpecial(draft, attributes)
+  } catch (error) {
+    if (isFull(error)) throw error
+    if (type.endsWith('device') && codeOf(error) === 'EPERM' && !IS_ROOT)
+      throw new Error('only root can make a device')
+    throw new Error(
+      causeOfRefusal(error, type === 'symlink' ? 'symbolic links' : 'pipes, sockets or devices'),
+    )
+  }
+}
+
+function isFull(error: unknown): boolean {
+  return codeOf(error) === 'ENOSPC' || isErrno(error, 'EDQUOT')
 }
 
 function attempt(draft: string, setbacks: Setback[], write: () => string | undefined): void {
@@ -88,12 +108,11 @@ function attempt(draft: string, setbacks: Setback[], write: () => string | undef
     const loss = write()
     if (loss) setbacks.push({ draft, reason: loss, lacks: true })
   } catch (error) {
-    if (codeOf(error) === 'ENOSPC' || codeOf(error) === 'EDQUOT') {
+    if (isFull(error)) {
       const folder = pathToText(draft.slice(0, draft.lastIndexOf('/') + 1))
-      throw new KithError(
-        'target-full',
-        `There is no space left in ${folder}. Free some, or restore elsewhere.`,
-      )
+      const cause =
+        codeOf(error) === 'ENOSPC' ? 'There is no space left' : "This user's quota of space is used up"
+      throw new KithError('target-full', `${cause} in ${folder}. Free some, or restore elsewhere.`)
     }
     setbacks.push({ draft, reason: reasonOf(error) })
   }

@@ -246,10 +246,13 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
       restores.run(work, async (given) => {
         const own = attended(given)
         await look(own.signal, { patient: true })
-        if (repository.snapshots().length > 0) manifest.amend({ inUse: true })
+        if (repository.snapshots().length > 0 && !request.dryRun) manifest.amend({ inUse: true })
         await saveRecords(context)
         const result = await restore(repository, request, own)
-        return { ...result, warnings: restoreWarnings(context, request, result.snapshot) }
+        return {
+          ...result,
+          warnings: [...result.warnings, ...restoreWarnings(context, request, result.snapshot)],
+        }
       }),
     forget: (request, work) =>
       inTurn([naming], work, async ({ signal }) => {

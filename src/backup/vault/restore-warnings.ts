@@ -2,18 +2,19 @@ import { listed } from '../../base/text.js'
 import type { VaultContext } from '../context.js'
 import { isWithin } from '../files/paths.js'
 import { absentFrom, type StoredSnapshot } from '../format/snapshot.js'
+import { askedPaths, asksForAllOf } from '../restore/choose.js'
 import type { RestoreRequest } from '../vault.js'
 
 /** Why what was restored from a snapshot may not be the newest state of every file. */
 export function restoreWarnings(
   { repository, exchange, manifest }: VaultContext,
-  { snapshot: name, path }: RestoreRequest,
+  request: RestoreRequest,
   snapshotId: string,
 ): string[] {
   const all = repository.snapshots()
   const snapshot = all.find(({ id }) => id === snapshotId)
-  const warnings = snapshot ? absenceWarnings(snapshot, all, path) : []
-  if (name.trim().toLowerCase() !== 'latest') return warnings
+  const warnings = snapshot ? absenceWarnings(snapshot, all, request) : []
+  if (request.snapshot.trim().toLowerCase() !== 'latest') return warnings
   const unheard = exchange.unheard().map((neighbour) => neighbour.name)
   if (unheard.length > 0) {
     warnings.push(
@@ -25,14 +26,17 @@ export function restoreWarnings(
   return warnings
 }
 
-/** What a snapshot lacks at, above or below `path`, and which of the earlier ones has it. */
+/** What a snapshot lacks at, above or below the paths of a request, and which of the earlier ones has it. */
 export function absenceWarnings(
   snapshot: StoredSnapshot,
   all: readonly StoredSnapshot[],
-  path = '/',
+  request: RestoreRequest,
 ): string[] {
   return absentFrom(snapshot, all)
-    .filter((absent) => isWithin(absent.path, path) || isWithin(path, absent.path))
+    .filter(
+      (absent) =>
+        asksForAllOf(request, absent.path) || askedPaths(request).some((path) => isWithin(path, absent.path)),
+    )
     .map(
       ({ path: absent, keptIn }) =>
         `${absent} was missing when this snapshot was made.${keptIn ? ` Snapshot ${keptIn.slice(0, 8)} has it.` : ''}`,

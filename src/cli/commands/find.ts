@@ -1,12 +1,9 @@
-import { belowHome } from '../../backup/files/typed-path.js'
+import { saysWhereItStarts } from '../../backup/files/typed-path.js'
 import type { Match } from '../../backup/vault.js'
 import { listFromDaemon } from '../../control/client.js'
 import { typedPath, usageError } from '../arguments.js'
 import type { CommandSpec } from '../command.js'
 import { foundLine } from '../reports.js'
-
-/** A pattern that starts neither like this nor at the home folder may begin in any folder. */
-const STARTS_SOMEWHERE = /^(\/|\.\.?(\/|$))/
 
 export const command: CommandSpec = {
   summary: 'search all snapshots for a name',
@@ -16,7 +13,7 @@ export const command: CommandSpec = {
   declare: (command) => command.argument('<pattern>', 'a part of a name, a pattern or a path'),
   async run({ home, work }, _options, [typed]) {
     if (typed === '') throw usageError("The pattern is empty. Give a part of a name, or '*' for everything.")
-    const pattern = STARTS_SOMEWHERE.test(typed) || belowHome(typed) !== undefined ? typedPath(typed) : typed
+    const pattern = saysWhereItStarts(typed) ? typedPath(typed) : typed
     return {
       items: listFromDaemon(home, 'find', { pattern }, work()),
       line: (match: Match) => foundLine(match, match.inLatest ? '' : '  (gone since)'),

@@ -1,5 +1,6 @@
-import { join, resolve } from 'node:path'
+import { resolve } from 'node:path'
 import { asBuffer } from '../../backup/format/bytes.js'
+import { asksForAllOf } from '../../backup/restore/choose.js'
 import { KithError } from '../../base/errors.js'
 import type { Work } from '../../base/work.js'
 import { setConfig } from '../../config/file.js'
@@ -119,12 +120,15 @@ export function callsOf(parts: MemberParts): MemberCalls {
     restore: (request, work) =>
       online('restore', work, async (tracked) => {
         const result = await vault.restore(request, tracked)
+        if (request.dryRun) return result
+        if (result.movedHome) await recovery.moveHome(result.movedHome)
         await recovery.adoptPaths()
         // Fetching one file is no sign that a recovered machine has its files back.
         const paths = vault.health().latest?.paths ?? []
-        const isAll = paths.every((path) => `${path}/`.startsWith(join(request.path ?? '/', '/')))
+        const isAll = paths.every((path) => asksForAllOf(request, path))
         if (!isAll || result.problemCount > 0 || !schedule.state.held) return result
-        const pinned = resolve(request.target) === '/' ? [] : await pinLostFiles(result.snapshot, tracked)
+        const pinned =
+          resolve(request.target) === '/' && !request.here ? [] : await pinLostFiles(result.snapshot, tracked)
         await schedule.release()
         return { ...result, warnings: [...result.warnings, ...pinned] }
       }),

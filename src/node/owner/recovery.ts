@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs'
 import { z } from 'zod'
+import { isWithin } from '../../backup/files/paths.js'
 import type { Vault } from '../../backup/vault.js'
 import { messageOf } from '../../base/errors.js'
 import type { Log } from '../../base/log.js'
@@ -75,6 +76,22 @@ export class Recovery {
 
   adoptPaths(): Promise<void> {
     return this.#turns.take(() => this.#adoptPaths())
+  }
+
+  /** The old home folder's files have gone into another, so the paths and the lines of `exclude` follow them. */
+  moveHome({ from, to }: { from: string; to: string }): Promise<void> {
+    return this.#turns.take(async () => {
+      if (!this.missingPaths.some((path) => isWithin(path, from))) return
+      const moved = (path: string, home: string): string =>
+        isWithin(path, from) ? home + path.slice(from.length) : path
+      await setConfig(this.#home, ({ exclude }) => ({
+        exclude: (exclude as string[]).map((line) =>
+          line.startsWith('!') ? `!${moved(line.slice(1), '~')}` : moved(line, '~'),
+        ),
+      }))
+      await this.#reload()
+      await this.#save({ ...this.#state, missingPaths: this.missingPaths.map((path) => moved(path, to)) })
+    })
   }
 
   /** The user has chosen to go on without the old settings, or without the paths that are still missing. */

@@ -39,7 +39,11 @@ export function openRestore(snapshot: Snapshot, path: string): void {
       try {
         const result = await ask('restore', request)
         const restored = `Restored ${counted(result.files, 'file')} (${formatSize(result.bytes)}) into `
-        dialog.show([html('p', {}, restored, html('code', {}, result.target), '.'), ...skippedPaths(result)])
+        dialog.show([
+          html('p', {}, restored, html('code', {}, result.target), '.'),
+          ...skippedPaths(result),
+          ...result.warnings.map((warning) => html('p', {}, warning)),
+        ])
       } catch (error) {
         showForm(failureOf(error))
       }
