@@ -20,7 +20,14 @@ import type { Config } from '../config/config.js'
 export type Remedy =
   /** `free-disk` and `mend-store` can name this machine itself. */
   | {
-      readonly action: 'bring-online' | 'mend-store' | 'free-disk' | 'purge' | 'remove' | 'open-port'
+      readonly action:
+        | 'bring-online'
+        | 'mend-store'
+        | 'free-disk'
+        | 'purge'
+        | 'remove'
+        | 'open-port'
+        | 'upgrade'
       readonly machine: string
     }
   | { readonly action: 'raise-offer'; readonly machine: string; readonly bytes: number }

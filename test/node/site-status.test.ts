@@ -27,6 +27,17 @@ test.each([
   ['too little room there', crowded([aunt({ report: { ...EMPTY, offered: MB } })]), ['raise-offer']],
   ['a sick store there', crowded([aunt({ report: { ...EMPTY, problem: 'store-missing' } })]), ['mend-store']],
   ['room that the plan does not use', crowded([aunt()]), ['place']],
+  [
+    'a member of release 1',
+    crowded([aunt({ report: { ...EMPTY, released: undefined } })], { placement: 'room' }),
+    ['upgrade'],
+  ],
+  [
+    'an algorithm that ignores sites',
+    crowded([aunt()], { placement: 'room', config: { algorithm: 'local' } }),
+    ['place'],
+  ],
+  ['a run that is due', crowded([aunt()], { placement: 'room' }), ['wait']],
   ['a copy under way', crowded([aunt({ isPlanned: true })], { backlog: { repair: 'owed' } }), ['wait']],
 ])('with %s, a backup is safe, and status says how it would survive a fire', (_, state, actions) => {
   expect(problemsOf(state)).toEqual([])

@@ -37,6 +37,7 @@ export function stateWith(
     config: {
       replicas: 2,
       spread: 'whole',
+      algorithm: 'level',
       paths: ['/docs'],
       schedule: { everyMs: 3_600_000 },
       keep: {},

@@ -61,7 +61,7 @@ function reassurance({ site: own, neighbours, health }: State): string {
 
 /** The first cause that holds, in the order in which they have to be mended. */
 function whyOneSite(state: State): Advice {
-  const { site: own, neighbours, health, config, setbacks } = state
+  const { site: own, neighbours, health, setbacks } = state
   const outside = neighbours.filter(({ site }) => site !== own)
   if (outside.length === 0) {
     return {
@@ -86,7 +86,8 @@ function whyOneSite(state: State): Advice {
   if (awaited) return awaited
   const lack = roomAdvice({ ...state, neighbours: usable }, health.sizeBytes, 1)
   if (lack) return joined([{ text: 'No other site that is online has room for one.', remedies: [] }, lack])
-  if (state.backlog.repair === undefined && state.placement === undefined) return placeAnew(config)
+  const unplanned = state.backlog.repair === undefined && whyUnplanned(state)
+  if (unplanned) return unplanned
   const setback = setbacks.get('place') ?? setbacks.get('repair')
   return {
     text: `kith is making one.${setback ? ` Its last try failed: ${setback}` : ''}`,
@@ -94,12 +95,20 @@ function whyOneSite(state: State): Advice {
   }
 }
 
-function placeAnew({ algorithm }: State['config']): Advice {
-  const first = algorithm === 'level' ? '' : '`kith config set algorithm level` and '
-  return {
-    text: `Another site has room, which the present placement does not use. Run ${first}\`kith place\`.`,
-    remedies: [{ action: 'place' }],
+/** Why no plan uses the room that another site has. Undefined when a run is due that will. */
+function whyUnplanned(state: State): Advice | undefined {
+  const head = 'Another site has room, which the present placement does not use.'
+  const old = onlineOf(state).filter(({ report }) => report && report.released === undefined)
+  if (old.length > 0) {
+    return {
+      text: `${head} Placement heeds sites only when every machine in it does. Upgrade kith on ${namesOf(old)}.`,
+      remedies: old.map(({ name }) => ({ action: 'upgrade', machine: name })),
+    }
   }
+  const isLevel = state.config.algorithm === 'level'
+  if (isLevel && state.placement !== undefined) return undefined
+  const first = isLevel ? '' : '`kith config set algorithm level` and '
+  return { text: `${head} Run ${first}\`kith place\`.`, remedies: [{ action: 'place' }] }
 }
 
 function namesOf(machines: readonly NeighbourState[]): string {
