@@ -1,3 +1,4 @@
+import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { idsOn } from '../support/backed-up.js'
 import { type Daemon, Daemons, digests, eventually } from '../support/daemons.js'
@@ -79,5 +80,56 @@ test.each(['whole', 'split'])(
     const heir = await lab.recover(desk, stayer)
     expect(await lab.restored(heir, source)).toEqual(digests(source))
     expect(await heir.call('status')).toMatchObject({ site: 'home' })
+  },
+)
+
+test.each(['home', 'office'])(
+  'every machine at %s is destroyed, and a whole and a split backup come back from the other site',
+  async (burnt) => {
+    const sites = { home: ['desk', 'laptop', 'nas'], office: ['x', 'y'] }
+    const { lab, members } = await circleAt(sites, { offer: '1GB' })
+    const [desk, laptop, , x, y] = members
+    // Balance alone would put nearly all at home. Neither offer at the office has room for the split backup.
+    for (const each of [x, y]) await each.set({ offer: '48MB' })
+    const owners = [
+      { owner: desk, spread: 'whole', source: lab.files('letters', { letter: 2_000_000 }) },
+      { owner: laptop, spread: 'split', source: lab.files('films', { film: 50_000_000 }) },
+    ]
+    for (const { owner, spread, source } of owners) {
+      await owner.kith('config', 'set', 'spread', spread)
+      await owner.kith('add', source)
+      expect((await owner.kith('backup', '--json')).json()).toMatchObject({ copies: 2 })
+    }
+    for (const { owner } of owners) {
+      await onTwoSites(owner)
+      expect((await owner.kith('status')).stdout).toContain('A fire at home would be survived')
+    }
+    expect(await laptop.holders()).toEqual(expect.arrayContaining(['x', 'y']))
+
+    await Promise.all(sites[burnt].map((name) => lab.named(name).destroy()))
+    for (const { owner, source } of owners) {
+      const heir = burnt === 'home' ? await lab.recover(owner, x) : owner
+      const target = join(lab.folder, `restored-${owner.name}`)
+      expect(await heir.kith('restore', 'latest', '--target', target)).toMatchObject({ code: 0 })
+      expect(digests(join(target, source))).toEqual(digests(source))
+    }
+  },
+)
+
+test.each(['whole', 'split'])(
+  'naming the sites moves a copy out, and `remove` hands it on before its holder goes (%s)',
+  async (spread) => {
+    const lab = new Daemons()
+    const [desk, a, b, x, y] = await lab.circle(['desk', 'a', 'b', 'x', 'y'], { spread })
+    for (const each of [x, y]) await each.set({ offer: 0 })
+    await desk.set({ paths: [lab.files('source', { film: 20_000_000 })] })
+    await desk.call('backup')
+    for (const each of [desk, a, b]) await each.set({ site: 'home' })
+    for (const each of [x, y]) await each.set({ site: 'office' })
+    await x.set({ offer: '50MB' })
+    await onTwoSites(desk)
+    await y.set({ offer: '50MB' })
+    expect((await a.kith('remove', 'x', '--json')).json()).toEqual({ removed: 'x', short: [] })
+    expect((await desk.call('status')).backup).toMatchObject({ copies: 2, sites: 2 })
   },
 )
