@@ -11,6 +11,7 @@ const AS_WRITTEN = ['schedule', 'repairAfter', 'deleteAfter', 'metrics']
 const PATH_KEYS = ['paths', 'store']
 const ADDRESS_KEYS = ['listen', 'peers', 'announce']
 /** These brackets do not start a list. */
+const CLASS_OR_CHOICE = /^(\[[^[\]"']*\]\s*\S|\{)/
 const IPV6_IN_BRACKETS = /^\[[\da-f]*:[\da-f:.]*(%[\w.-]+)?\]/i
 
 export async function showSettings(home: string, key: string | undefined): Promise<Report> {
@@ -55,7 +56,8 @@ function typedValue(key: string, words: string[]): unknown {
   if (text === '') return undefined
   if (kind === 'single') return PATH_KEYS.includes(key) ? typedPath(text) : text
   const isIPv6 = ADDRESS_KEYS.includes(key) && IPV6_IN_BRACKETS.test(text)
-  const value = (isIPv6 ? undefined : bracketed(text, key)) ?? words
+  const isPattern = key === 'exclude' && CLASS_OR_CHOICE.test(text)
+  const value = (isIPv6 || isPattern ? undefined : bracketed(text, key)) ?? words
   if (!Array.isArray(value)) return value
   if (PATH_KEYS.includes(key)) return value.map((path) => typedPath(String(path)))
   // A URL may have a comma in it, so only one before the next item divides.

@@ -16,8 +16,9 @@ export function homeAround({ home }: SnapshotRecord, path: string): string | und
   return home !== undefined && home !== '/' && isWithin(path, home) ? home : USUAL_HOME.exec(path)?.[0]
 }
 
-/** The home folder that a snapshot has files of. Of several, only its maker's counts. */
+/** The home folder that a snapshot has files of. Of several, only its maker's counts. None if this user made it. */
 export function oldHomeOf(snapshot: SnapshotRecord): string | undefined {
+  if (snapshot.home === resolve(homedir())) return undefined
   const homes = new Set(snapshot.sources.flatMap(({ path }) => homeAround(snapshot, path) ?? []))
   return [...homes].find((home) => homes.size === 1 || home === snapshot.home)
 }

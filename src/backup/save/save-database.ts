@@ -40,7 +40,12 @@ export async function saveDatabase(
   database: Database,
   reading = 1,
 ): Promise<SavedDatabase> {
-  const { path, description } = database
+  const { path } = database
+  const { followed } = database.description
+  const look = (): Promise<Description | undefined> =>
+    parts.threads.leastBusy().call('describe', { path, followed })
+  // The scan may be minutes ahead of the reading.
+  const description = (!database.file && (await look())) || database.description
   const problems: [path: string, reason: string][] = []
   const files: FileParts = {
     ...parts.files,
@@ -50,10 +55,11 @@ export async function saveDatabase(
   // A write within the same tick of the clock would not show, so that tick has to end before the reading starts.
   if (!database.file && !description.settled) await sleep(tickMsOf(description.stamp))
   const file = database.file ?? (await saveFile(files, path, description, MAX_READINGS))
-  const isHopeless = problems.length > 0 && description.size > MAX_REREAD_BYTES
+  // A large one that has changed in the middle of two readings may never hold still.
+  const isHopeless = reading > 1 && problems.length > 0 && description.size > MAX_REREAD_BYTES
   const journals = await saveJournals({ ...parts, files }, database)
-  const { followed, stamp, size } = description
-  const now = file && (await parts.threads.leastBusy().call('describe', { path, followed }))
+  const { stamp, size } = description
+  const now = file && (await look())
   const hasChanged = now !== undefined && (now.stamp !== stamp || now.size !== size)
   if (hasChanged && reading < MAX_READINGS && !isHopeless)
     return saveDatabase(parts, { ...database, description: now, file: undefined }, reading + 1)

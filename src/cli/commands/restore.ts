@@ -1,3 +1,7 @@
+import { existsSync } from 'node:fs'
+import { basename, dirname, join } from 'node:path'
+import { escapeGlob } from '../../backup/files/glob.js'
+import { isLoose, pathsNamed } from '../../backup/files/typed-path.js'
 import { MAX_RESTORE_PATHS, type RestoreResult } from '../../backup/vault.js'
 import { counted } from '../../base/text.js'
 import { callDaemon } from '../../control/client.js'
@@ -39,9 +43,9 @@ export const command: CommandSpec<Options> = {
   },
   async run({ home, json, work }, options, [snapshot]) {
     const { here, overwrite, dryRun } = options
-    const target = options.target ?? (here ? process.cwd() : undefined)
-    if (target === undefined)
+    if (options.target === undefined && !here)
       throw usageError('Say where to write: --target DIR, --target / for their own places, or --here.')
+    const target = await asOnDisk(options.target ?? process.cwd())
     const paths = (options.path ?? []).map(typedPath)
     if (paths.length > MAX_RESTORE_PATHS)
       throw usageError(`Give --path at most ${MAX_RESTORE_PATHS} times, or give their folder or a pattern.`)
@@ -69,6 +73,13 @@ export const command: CommandSpec<Options> = {
       exitCode: complete ? 0 : 3,
     }
   },
+}
+
+/** A folder that exists under the other Unicode form of its name must not get a look-alike beside it. */
+async function asOnDisk(path: string): Promise<string> {
+  if (!isLoose(path) || existsSync(path)) return path
+  const same = (await pathsNamed(escapeGlob(path))).find((each) => each.normalize() === path.normalize())
+  return same ?? join(await asOnDisk(dirname(path)), basename(path))
 }
 
 function changeLines({ changes = [], created = 0, replaced = 0, updated = 0 }: RestoreResult): string[] {

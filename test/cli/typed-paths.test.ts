@@ -1,10 +1,11 @@
 import { realpathSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
+import { changeSetting } from '../../src/cli/settings.js'
 import { createConfig, loadConfig } from '../../src/config/file.js'
 import { writeFiles } from '../support/file-tree.js'
 import { scratchFolder } from '../support/holders.js'
-import { kith } from '../support/kith.js'
+import { kith, scriptedDaemon } from '../support/kith.js'
 
 async function user(files: Record<string, string>, settings = {}) {
   const [state, home] = [scratchFolder(), realpathSync(scratchFolder())]
@@ -41,6 +42,15 @@ test('exclude adds lines, says what each saves, points out one that matches noth
   expect((await run(['exclude'])).stdout).toMatch(/\*\.iso +2 +8 B +\/.*a\.iso\nBacked up: 3 files/)
 })
 
+test('config set tells a pattern that starts with a bracket from a list', async () => {
+  const { state } = await user({})
+  for (const words of [['[._]*.sw[a-p]'], ['[Tt]mp', '*.[oa]'], ['{a,b}']])
+    expect((await changeSetting(state, 'exclude', words)).json).toMatchObject({ value: words })
+  expect((await changeSetting(state, 'exclude', ['["[Tt]mp", b]'])).json).toMatchObject({
+    value: ['[Tt]mp', 'b'],
+  })
+})
+
 test('add and drop take either Unicode form, brackets and patterns', async () => {
   const { home, run } = await user({ 'cafe\xcc\x81/': '', 'a[1]/': '', 'a1/': '', 'p1/': '', 'p2/': '' })
   const inHome = (...names: string[]) => names.map((name) => join(home, name))
@@ -48,4 +58,27 @@ test('add and drop take either Unicode form, brackets and patterns', async () =>
   expect(paths).toEqual(inHome('cafe\u0301', 'a[1]', 'a1', 'p*'))
   expect((await run(['add', 'q*'])).stderr).toContain('matches nothing')
   expect((await run(['drop', 'caf\u00e9', 'a[1]', '~/p?', '--json'])).json().paths).toEqual(inHome('a1'))
+})
+
+test('restore sends each path in full, and finds its target in either Unicode form', async () => {
+  const home = realpathSync(scratchFolder())
+  writeFiles(home, { 'cafe\xcc\x81/': '' })
+  const done = { snapshot: 'ab12', files: 0, bytes: 0, problems: [], problemCount: 0 }
+  const daemon = await scriptedDaemon({ restore: async (request) => ({ ...done, request }) })
+  const args = [
+    'restore',
+    'latest',
+    '--path',
+    '$HOME/a',
+    '--path',
+    'b*',
+    '--target',
+    '~/caf\u00e9/new',
+    '--json',
+  ]
+  expect((await kith(daemon.home, args, { env: { HOME: home } })).json().request).toEqual({
+    snapshot: 'latest',
+    paths: [join(home, 'a'), '/b*'],
+    target: join(home, 'cafe\u0301/new'),
+  })
 })
