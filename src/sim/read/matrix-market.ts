@@ -3,7 +3,7 @@ import type { NetworkBuilder } from './builder.js'
 import { Fault, quoted } from './item.js'
 import { type Row, wordRows } from './rows.js'
 
-const BANNER = /^\s*%+\s*MatrixMarket[ \t]+matrix[ \t]+(coordinate|array)\b(.*)/i
+const BANNER = /^\s*%+\s*MatrixMarket\s+matrix\s+(coordinate|array)\b(.*)/i
 
 /**
  * A Matrix Market file, as the adjacency matrix of the nodes 1 to n. An entry that is not 0 is a link. The diagonal
