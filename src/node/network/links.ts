@@ -12,13 +12,10 @@ import { VISIT_MS } from './doorkeeper.js'
 import { hangUp } from './host.js'
 import { LINK_PROTOCOL, Link } from './link.js'
 import { deviceOf } from './peer-id.js'
-import type { LinkEvents, LinkMessage, PeerLinks } from './peers.js'
+import { type LinkEvents, type LinkMessage, MAX_LISTENERS, type PeerLinks } from './peers.js'
 
 /** How long a sighting of this machine's twin is believed. A twin that is still running redials sooner. */
 const TWIN_MS = 120_000
-
-/** Over ten parts of a daemon listen for as long as it runs, which Node would take for a leak. */
-const MAX_LISTENERS = 64
 
 const helloSchema = z.object({
   member: idSchema,

@@ -64,3 +64,6 @@ export interface Peers {
   /** The neighbours that have a link to a member which this machine has tried and failed to reach. */
   witnessesOf?(id: string): string[]
 }
+
+/** Over ten parts of a daemon listen to its links for as long as it runs, which Node would take for a leak. */
+export const MAX_LISTENERS = 64

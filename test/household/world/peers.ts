@@ -1,7 +1,13 @@
 import { EventEmitter } from 'node:events'
 import type { Holder } from '../../../src/backup/holder.js'
 import type { Circle } from '../../../src/node/circle/circle.js'
-import type { LinkEvents, LinkMessage, PeerLinks, Peers } from '../../../src/node/network/peers.js'
+import {
+  type LinkEvents,
+  type LinkMessage,
+  MAX_LISTENERS,
+  type PeerLinks,
+  type Peers,
+} from '../../../src/node/network/peers.js'
 import { never, type Process } from '../platform/process.js'
 import type { Lan } from './lan.js'
 import type { Machine } from './machine.js'
@@ -37,6 +43,7 @@ export class MemoryPeers extends EventEmitter<LinkEvents> implements Peers, Peer
 
   constructor({ machine, process, circle, device, lan, signal }: Parts) {
     super()
+    this.setMaxListeners(MAX_LISTENERS)
     this.machine = machine
     this.process = process
     this.circle = circle
