@@ -102,3 +102,17 @@ test('the simulator says whose backup the loss of a site would take', async () =
     'The loss of one site would leave 1 backup without a full copy, such as that of n3.',
   )
 })
+
+test.each([false, true])(
+  'beside release 1, balance takes no copy off the only other site (split: %s)',
+  (split) => {
+    const network = changed(generate('lan:7,sizes=lognormal,room=100', 1).network, ({ size }, node) => ({
+      site: node === 0 ? 'away' : 'home',
+      size: node && size,
+      split,
+    }))
+    const circle = { network, replicas: 2, seed: 1 }
+    const { placement } = runInMemory(level, { ...circle, previous: place(circle) }, { edition: 1 })
+    expect([...faultsOf(circle, placement), ...exposedOwners(circle, placement)]).toEqual([])
+  },
+)

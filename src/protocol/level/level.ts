@@ -7,7 +7,7 @@ import { type Ground, survey } from './ground.js'
 import { motivesOf } from './motives.js'
 import { place } from './place.js'
 import { diskOf } from './scene.js'
-import { filledUp, widened } from './site-rule.js'
+import { filledUp, siteRule, widened } from './site-rule.js'
 import { anywhere, poll } from './talk.js'
 import { largestFirst, trimmed } from './transfer.js'
 
@@ -113,14 +113,22 @@ function* relieve(view: View, ground: Ground, shares: readonly number[]): Rounds
   return filledUp(moved.shares, shares, largestFirst(shares), demand, sites)
 }
 
-/** Release 1 knows nothing of sites, uptimes and reserved room, and moves any share for the sake of balance. */
+/**
+ * Release 1 knows nothing of uptimes and reserved room, and moves any share for the sake of balance. Nor has it a
+ * step for sites, but an owner needs none to refuse a move that would crowd one.
+ */
 function* besideRelease1(view: View, present: number[]): Rounds<number[]> {
   const { self, links } = view
-  const opening = { ...self, disk: diskOf(self), most: links.map(() => self.size) }
+  const opening = {
+    ...self,
+    disk: diskOf(self),
+    most: links.map(() => self.size),
+    sites: siteRule(view, self.replicas),
+  }
   let shares = present
   for (let pass = 0; pass < MAX_PASSES; pass++) {
     const placed = shares
-    const outcome = yield* place(view, { ...opening, placed, mostHeld: (_, size) => size })
+    const outcome = yield* place(view, { ...opening, placed, mostHeld: (_, size) => size }, true)
     shares = outcome.shares
     if (!outcome.tight || !(yield* anywhere(differ(shares, placed)))) break
   }
