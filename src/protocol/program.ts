@@ -63,6 +63,8 @@ export interface Link {
   readonly id: string
   /** This node's present share on that neighbour. Its size may have changed since. */
   readonly placed: number
+  /** How much of what that neighbour has of this node's backup is still of use. Without it, all is. */
+  readonly useful?: number
   /** What this node's disk has of that neighbour's backup, planned or not. */
   readonly stored?: number
   readonly site?: string

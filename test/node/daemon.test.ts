@@ -114,8 +114,7 @@ test('a dry run says why each holder is chosen, and later runs remember it', asy
   await owner.set({ paths: [lab.files('documents', { data: 100_000 })] })
   const reasons = async () =>
     (await owner.call('place', { dryRun: true })).holders.map(({ why }) => why).sort()
-  const offSite =
-    'far (office) was chosen because it stands at another site, where a copy outlives the loss of this one'
+  const offSite = 'far (office) was chosen because a copy there outlives the loss of another site'
   const even = 'was chosen because that keeps the fullest holder lowest, in proportion to the offers'
   await eventually(async () => expect((await reasons())[0]).toContain(offSite))
   await owner.call('backup')

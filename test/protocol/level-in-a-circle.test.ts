@@ -108,6 +108,37 @@ describe.each([
     expect(lan([...times(2, { offer: 1000 }), ...owners], 1).moved).toBe(0)
   })
 
+  test('make way for an owner that has no other holder, which gets its copy when the room is free', () => {
+    const circle = (on) => [{ offer: 100 }, { size: 50, split, on }, { size: 60, split, offer: 1000 }]
+    const first = lan(circle({ 0: 50 }), 1)
+    expect([first.copies, first.shares[1][0] ?? 0]).toEqual([[1, 0], split ? 40 : 0])
+    expect(lan(circle(first.shares[1]), 1).copies).toEqual([1, 1])
+  })
+
+  test('do not change their site into the only room that a missing copy has', () => {
+    const { copies } = lan(
+      [
+        { size: 40, split, on: { 1: 40 } },
+        { size: 50, split, offer: 60 },
+        { offer: 60, site: 'away' },
+      ],
+      1,
+    )
+    expect(copies).toEqual([1, 1])
+  })
+
+  test('leave a holder over its limit only until the rest fits', () => {
+    const holders = [
+      { offer: 200, limit: 100 },
+      { offer: 1000, uptime: 0.5 },
+    ]
+    const { moved } = lan(
+      [...holders, { size: 80, split, on: { 0: 80 } }, { size: 25, split, on: { 0: 25 } }],
+      1,
+    )
+    expect(moved).toBe(split ? 5 : 25)
+  })
+
   test('go to the holders that are online most, until those would fill up', () => {
     const holders = [
       { offer: 1000, uptime: 0.25 },
@@ -187,6 +218,18 @@ test('a split backup adds what a parked part leaves', () => {
     { size: 100, split: true, parked: 70, on: { 0: 100, 1: 30 } },
   ])
   expect(Object.values(shares[2]).reduce((a, b) => a + b)).toBe(130)
+})
+
+test('leftovers that their owner cannot use are no room for it', () => {
+  const network = changed(generate('lan:3', 1).network, (_, node) => ({
+    size: [100, 0, 0][node],
+    capacity: [0, 110, 500][node],
+    split: true,
+  }))
+  const problem = { network, replicas: 1, seed: 1, previous: [new Map([[1, 100]]), new Map(), new Map()] }
+  const knowing = (view) =>
+    level({ ...view, links: view.links.map((link) => ({ ...link, useful: link.placed && 30 })) })
+  expect(runInMemory(knowing, problem).placement[0].get(1)).toBeLessThanOrEqual(40)
 })
 
 test('a lone machine, and a circle with no backup, place nothing', () => {

@@ -57,6 +57,22 @@ describe('placing again', () => {
   })
   const sleepy = { ...neighbour(1000, 'away'), overdue: true, uptime: 0.25 }
   const steady = { ...neighbour(0), offer: 6000, uptime: 1 }
+  test('hands the share of an overdue holder to the steadier neighbour, and one share only', () => {
+    const now = standing({}, { a: sleepy, b: sleepy, c: steady })
+    const entry = enterRun(now, settled, ['c'], 0)
+    expect(entry).toMatchObject({ parked: 1000, links: [{ id: 'c', placed: 1000 }] })
+    expect(settle(now, settled, entry, { shares: [1000], motives: ['kept'] }).motives.get('c')).toBe('online')
+  })
+
+  test('counts the copy on another site as placed while the plan crowds one', () => {
+    const now = standing({}, { c: { ...neighbour(990, 'online', 20), site: 'away' } })
+    expect(enterRun(now, settled, ['a', 'b', 'c'], 0).links[2].placed).toBe(990)
+    expect([now, { ...now, ignoresSites: true }].map((each) => reasonToPlace(each, settled))).toEqual([
+      'sites',
+      undefined,
+    ])
+  })
+
   const settled = settle(standing(), undefined, enterRun(standing(), undefined, ['a', 'b', 'c'], 0), {
     shares: [1000, 1000, 0],
   })

@@ -233,6 +233,10 @@ export class Placer {
       offer: Math.min(offeredBytes, MAX_AMOUNT),
       load: usedBytes - releasedBytes,
       site: peers.circle.siteOf(peers.circle.self),
+      // Release 1 tells nobody its uptime.
+      ignoresSites:
+        config().algorithm !== 'level' ||
+        neighbours.some(([, { presence, uptime }]) => presence === 'online' && uptime === undefined),
       neighbours: new Map(neighbours),
     }
   }

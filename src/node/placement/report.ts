@@ -33,10 +33,10 @@ export function describeRun(
     ...loads.get(id),
   }))
   const rooms = new Map(
-    outcomes.map(({ id, limit, offer }) => [
-      id,
-      offer > 0 ? Math.max(0, limit - (loads.get(id)?.after ?? 0)) : -1,
-    ]),
+    outcomes.map(({ id, limit, offer, free = Infinity }) => {
+      const { before = 0, after = 0 } = loads.get(id) ?? {}
+      return [id, offer > 0 ? Math.max(0, Math.min(limit - after, free - Math.max(0, after - before))) : -1]
+    }),
   )
   const short = outcomes
     .filter((owner) => owner.size > 0 && copiesOf(owner) < owner.replicas)

@@ -12,16 +12,16 @@ export interface Choice {
 
 const CAUSES: Record<Motive, string> = {
   kept: 'it had some of this backup already',
-  site: 'it stands at another site, where a copy outlives the loss of this one',
+  site: 'a copy there outlives the loss of another site',
   only: 'no other neighbour had room',
-  relief: 'another holder was filling up, and it had room to spare',
+  relief: 'another holder needed its room, and this one had some to spare',
   online: 'it is online more than other neighbours that had room',
   balance: 'that keeps the fullest holder lowest, in proportion to the offers',
 }
 
 export function whyChosen({ name, site, motive, hadShare, isAway }: Choice): string {
-  const cause = CAUSES[motive ?? (hadShare ? 'kept' : 'balance')]
+  const cause = motive ? CAUSES[motive] : 'the algorithm spreads the load, and gave no finer reason'
   const head = `${name}${motive === 'site' && site ? ` (${site})` : ''} was chosen because ${cause}`
-  if (isAway) return `${head}; it is away, and keeps its place until \`repairAfter\` has passed.`
+  if (isAway) return `${head}; it is away, and keeps its place for now.`
   return hadShare && motive && motive !== 'kept' ? `${head}; it keeps its share.` : `${head}.`
 }

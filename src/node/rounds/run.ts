@@ -212,7 +212,9 @@ export class Run {
       .filter((share) => share.before > 0 || share.after > 0)
     const placedBytes = shares.reduce((sum, share) => sum + share.after, machine.parked)
     const linked = placedBytes < machine.replicas * machine.size ? { linked: links.map(({ id }) => id) } : {}
-    const { site, parkedAt, uptime, ...shown } = machine
+    const { site, parkedAt, uptime, ...facts } = machine
+    const taken = links.reduce((sum, { stored = 0 }) => sum + stored, machine.fixedLoad)
+    const shown = machine.limit < Infinity ? { ...facts, free: Math.max(0, machine.limit - taken) } : facts
     const tally: Tally = { outcomes: [{ ...shown, shares, ...linked }], ...this.#cost }
     for (const [index, child] of (await this.#tree.fromChildren('tally')).entries()) {
       tally.outcomes.push(...child.outcomes)

@@ -38,6 +38,8 @@ const outcomeSchema = z.object({
   offer: z.union([countSchema, z.literal(Infinity)]),
   limit: z.union([countSchema, z.literal(Infinity)]),
   fixedLoad: countSchema,
+  /** The room that no owner's bytes take yet. Release 1 neither gives it nor passes it on. */
+  free: countSchema.optional(),
   shares: z.array(z.object({ id, before: countSchema, after: countSchema })).max(MAX_MEMBERS),
   /** The neighbours that took part, from an owner that is left short. Release 1 neither gives it nor passes it on. */
   linked: z.array(id).max(MAX_MEMBERS).optional(),

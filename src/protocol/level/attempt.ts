@@ -9,14 +9,15 @@ import { sumOf } from './transfer.js'
 
 const LEAST_WEIGHT = 0.01
 
-/** The rules of one attempt. All but `sites` are the same on every node. */
+/** The rules of one attempt, for one node. */
 export interface Rules {
-  /** The part of its offer up to which a holder takes more. */
+  /** The load up to which this holder takes more. */
   readonly takeUpTo: number
-  /** The part of its offer above which it sheds, down to `takeUpTo`. */
+  /** The load above which it sheds, and the load that it then sheds down to. */
   readonly shedAbove: number
+  readonly shedTo: number
   readonly sites?: Groups
-  /** A copy that finds no room otherwise may break the rule for sites. */
+  /** A copy that finds no room otherwise may break the rule for sites. The same on every node. */
   readonly anySite?: boolean
 }
 
@@ -49,7 +50,7 @@ export function* attempt(
     claimed[port] = Math.min(message[0], ground.reservedHere[port])
 
   const unlimited = self.offer === Infinity
-  const sheds = !unlimited && total(claimed) > roomUpTo(self, rules.shedAbove)
+  const sheds = !unlimited && total(claimed) > rules.shedAbove
   const news = yield {
     posts: sheds || unlimited ? links.map((_, port) => ({ port, message: [+sheds] })) : SILENCE,
   }
@@ -68,7 +69,7 @@ export function* attempt(
       ...self,
       size: settled ? 0 : self.size,
       parked,
-      disk: sheds ? shedding(self, rules) : taking(self, ground, total(staying.held), rules),
+      disk: sheds ? shedding(rules) : taking(self, ground, total(staying.held), rules),
       placed: shares.map((share, port) => share - staying.shares[port]),
       staying: staying.shares,
       most,
@@ -82,8 +83,8 @@ export function* attempt(
 }
 
 /** It passes for nearly empty, so that balance takes nothing off it that still fits. */
-function shedding(self: Machine, { takeUpTo }: Rules): Disk {
-  return { offer: UNLIMITED, fixed: 0, room: roomUpTo(self, takeUpTo) }
+function shedding({ shedTo }: Rules): Disk {
+  return { offer: UNLIMITED, fixed: 0, room: shedTo }
 }
 
 function taking(self: Machine, { free }: Ground, load: number, { takeUpTo }: Rules): Disk {
@@ -91,6 +92,6 @@ function taking(self: Machine, { free }: Ground, load: number, { takeUpTo }: Rul
   return {
     offer: weightedOffer(offer, self.uptime),
     fixed: Math.min(fixed + load, Number.MAX_SAFE_INTEGER),
-    room: Math.max(0, Math.min(free, roomUpTo(self, takeUpTo) - load)),
+    room: Math.max(0, Math.min(free, takeUpTo - load)),
   }
 }

@@ -1,9 +1,9 @@
 import { total } from '../matching/augment.js'
 import type { Groups } from '../matching/grouped-client.js'
-import { Misconduct, type Rounds, type View } from '../program.js'
+import { Misconduct, type Post, type Rounds, type View } from '../program.js'
 import { diskOf, reachOf } from './scene.js'
 import { filledUp, siteRule } from './site-rule.js'
-import { heard, postsOf } from './talk.js'
+import { heard } from './talk.js'
 import { largestFirst } from './transfer.js'
 
 /**
@@ -36,27 +36,18 @@ export function* survey(view: View, placed: readonly number[]): Rounds<Ground> {
   const { size, split, parked, replicas } = self
   const present = placed.map((share) => (split ? Math.min(share, size) : Math.sign(share) * size))
   const [order, asked] = [largestFirst(placed), replicas * size - parked]
-  const wished = filledUp(
-    filledUp([], present, order, asked, siteRule(view, replicas)),
-    present,
-    order,
-    asked,
+  // Shares that keep the rule for sites are best, but one that breaks it stays if nothing else finds room.
+  const ruled = filledUp([], present, order, asked, siteRule(view, replicas))
+  const wished = filledUp([], present, order, asked).map((share, port) => Math.max(share, ruled[port]))
+  const posts = links.flatMap(({ useful }, port) =>
+    wished[port] > 0 || useful !== undefined
+      ? [{ port, message: [wished[port], useful ?? Number.MAX_SAFE_INTEGER] }]
+      : [],
   )
-  const wishes = heard(yield { posts: postsOf(wished) }, 1, () => true)
-
-  let reservedHere = links.map(({ stored = 0 }) => stored)
-  let free = Math.max(0, diskOf(self).room - (self.offer < Infinity ? total(reservedHere) : 0))
-  const growths = wishes.map(({ port, message }) => ({ port, growth: message[0] - reservedHere[port] }))
-  for (const { port, growth } of growths.sort((a, b) => a.growth - b.growth)) {
-    if (growth <= 0 || growth > free) continue
-    reservedHere[port] += growth
-    if (self.offer < Infinity) free -= growth
-  }
-  // On a holder that is over its limit, one owner's leftovers are no claim on room that another still uses.
-  if (self.offer < Infinity && total(reservedHere) > diskOf(self).room) {
-    const wishOf = new Map(wishes.map(({ port, message }) => [port, message[0]]))
-    reservedHere = reservedHere.map((amount, port) => Math.min(amount, wishOf.get(port) ?? 0))
-  }
+  const { reservedHere, free } = reserve(
+    view,
+    heard(yield { posts }, 2, () => true),
+  )
   const uptime = Math.round(PERCENT * (self.uptime ?? 1))
   const inbox = yield {
     posts: reservedHere.map((amount, port) => ({ port, message: [amount, free, uptime] })),
@@ -80,5 +71,31 @@ export function* survey(view: View, placed: readonly number[]): Rounds<Ground> {
     kept: wished.map((share, port) => Math.min(share, reserved[port])),
     demand,
     sites: demand > 0 && reachOf(possible, sites) >= demand ? sites : undefined,
+  }
+}
+
+/** A holder's side. Each wish has a share, and how much of what lies here its owner can still use. */
+function reserve({ self, links }: View, wishes: readonly Post[]): Pick<Ground, 'reservedHere' | 'free'> {
+  const { room } = diskOf(self)
+  const isLimited = self.offer < Infinity
+  const reservedHere = links.map(({ stored = 0 }) => stored)
+  const taken = isLimited ? total(reservedHere) : 0
+  const shares = links.map(() => 0)
+  for (const { port, message } of wishes) {
+    shares[port] = message[0]
+    reservedHere[port] = Math.min(reservedHere[port], message[1])
+  }
+  let free = Math.max(0, room - taken)
+  const growths = wishes.map(({ port }) => ({ port, growth: shares[port] - reservedHere[port] }))
+  for (const { port, growth } of growths.sort((a, b) => a.growth - b.growth)) {
+    if (growth <= 0 || growth > free) continue
+    reservedHere[port] += growth
+    if (isLimited) free -= growth
+  }
+  // Over the limit, one owner's leftovers are no claim on room that another still uses.
+  return {
+    free,
+    reservedHere:
+      taken > room ? reservedHere.map((amount, port) => Math.min(amount, shares[port])) : reservedHere,
   }
 }

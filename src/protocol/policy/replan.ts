@@ -1,5 +1,5 @@
 import { mostOnSite } from '../sites.js'
-import { bySite, copiesIn, isLost, isOutdone, type Settled, type Standing } from './standing.js'
+import { bySite, copiesIn, isCrowded, isLost, type Settled, type Standing, successorsOf } from './standing.js'
 
 /** A size or an offer has changed enough at this ratio, and a holder may be this far above its level. */
 export const TOLERANCE = 0.1
@@ -30,24 +30,28 @@ export function reasonToPlace(standing: Standing, settled: Settled | undefined):
   if (differs(offer, settled.offer) || (load > offer && offer < settled.offer)) return 'offer'
   if (size === 0) return undefined
   if ([...settled.shares.keys()].some((id) => isLost(standing, id))) return 'holder-lost'
-  if ([...settled.shares.keys()].some((id) => isOutdone(standing, settled.shares, id)))
-    return 'holder-outdone'
+  if (successorsOf(standing, settled.shares).size > 0) return 'holder-outdone'
   if (standing.replicas !== settled.replicas || standing.split !== settled.split) return 'settings'
   if (differs(size, settled.size)) return 'size'
   if (online.some(([id]) => !settled.rooms.has(id))) return 'arrival'
-  if (couldKeepSites(standing, settled)) return 'sites'
+  if (isRoomReason(standing, settled)) return 'room'
+  return !standing.ignoresSites && couldKeepSites(standing, settled) ? 'sites' : undefined
+}
 
+function isRoomReason(standing: Standing, settled: Settled): boolean {
+  const { size, neighbours } = standing
+  const online = [...neighbours].filter(([, { presence }]) => presence === 'online')
   const short = copiesIn(settled.shares.values(), settled.size) < standing.replicas
   const stuck = online.some(
     ([id, { room, held }]) => ((settled.shares.get(id) ?? 0) * size) / settled.size > held + room,
   )
-  if (!short && !stuck) return undefined
+  if (!short && !stuck) return false
   // Otherwise, with every room as it was, another run would only end the same way.
   const roomChanged = online.some(
     ([id, { room }]) =>
       Math.abs(room - (settled.rooms.get(id) ?? 0)) > TOLERANCE * Math.min(size, room || size),
   )
-  return roomChanged || hasRoomElsewhere(standing, settled) ? 'room' : undefined
+  return roomChanged || hasRoomElsewhere(standing, settled)
 }
 
 /** The online neighbours that could not have a whole copy of this size, whatever a run thinks of their room. */
@@ -80,13 +84,9 @@ function couldKeepSites(standing: Standing, { shares, size: placedSize }: Settle
   const { neighbours, size, split, site: home = '' } = standing
   const copies = copiesIn(shares.values(), placedSize)
   const limit = (site: string): number => mostOnSite(site === home, copies)
-  const isCrowded = (amounts: Iterable<readonly [string, number]>): boolean =>
-    [...bySite(standing, amounts)].some(([site, sum]) => sum > limit(site) * placedSize)
+  const away = [...shares].filter(([id]) => neighbours.get(id)?.presence !== 'online')
   // No run takes a share off a holder that is away.
-  if (
-    !isCrowded(shares) ||
-    isCrowded([...shares].filter(([id]) => neighbours.get(id)?.presence !== 'online'))
-  )
+  if (!isCrowded(standing, shares, copies, placedSize) || isCrowded(standing, away, copies, placedSize))
     return false
   const possible = [...neighbours].map(([id, { presence, room, held }]) => {
     const most =

@@ -1,5 +1,6 @@
 import { EASED } from '../filling.js'
 import type { Decision, Link, Motive } from '../program.js'
+import { mostOnSite } from '../sites.js'
 import type { Presence } from './absence.js'
 
 export interface NeighbourFacts {
@@ -24,6 +25,8 @@ export interface Standing {
   /** What it holds for others. */
   readonly load: number
   readonly site?: string
+  /** Its runs would not move a copy to another site: they are not of `level`, or release 1 takes part. */
+  readonly ignoresSites?: boolean
   readonly neighbours: ReadonlyMap<string, NeighbourFacts>
 }
 
@@ -45,6 +48,8 @@ export interface Entry {
   readonly links: readonly Link[]
   readonly parkedShares: ReadonlyMap<string, number>
   readonly parked: number
+  /** The neighbours that take the place of an overdue holder. */
+  readonly successors?: readonly string[]
 }
 
 export function isLost(standing: Standing, id: string): boolean {
@@ -53,22 +58,41 @@ export function isLost(standing: Standing, id: string): boolean {
 
 /**
  * A holder that is overdue loses its place early when a neighbour at its site is online twice as much, and has room to
- * spare. Its copy is falling behind, and on that neighbour it would not.
+ * spare. Its copy is falling behind, and on that neighbour it would not. Returns who succeeds whom.
  */
-export function isOutdone(
+export function successorsOf(
   { neighbours }: Standing,
   shares: ReadonlyMap<string, number>,
-  id: string,
+): Map<string, string> {
+  const successors = new Map<string, string>()
+  for (const [id, share] of shares) {
+    const { overdue, presence, uptime = 1, site } = neighbours.get(id) ?? {}
+    if (!overdue || presence !== 'away') continue
+    const [best] = [...neighbours]
+      .filter(
+        ([other, facts]) =>
+          facts.presence === 'online' &&
+          !shares.has(other) &&
+          ![...successors.values()].includes(other) &&
+          facts.site === site &&
+          (facts.uptime ?? 0) >= 2 * uptime &&
+          facts.room - share >= (1 - EASED) * (facts.offer ?? 0),
+      )
+      .sort(([, a], [, b]) => (b.uptime ?? 0) - (a.uptime ?? 0) || b.room - a.room)
+    if (best) successors.set(id, best[0])
+  }
+  return successors
+}
+
+/** Whether these shares, of a plan for so many copies of this size, put more on some site than the rule allows. */
+export function isCrowded(
+  standing: Standing,
+  shares: Iterable<readonly [string, number]>,
+  copies: number,
+  size: number,
 ): boolean {
-  const { overdue, uptime = 1, site } = neighbours.get(id) ?? {}
-  if (!overdue) return false
-  return [...neighbours].some(
-    ([other, facts]) =>
-      facts.presence === 'online' &&
-      !shares.has(other) &&
-      facts.site === site &&
-      (facts.uptime ?? 0) >= 2 * uptime &&
-      facts.room - (shares.get(id) ?? 0) >= (1 - EASED) * (facts.offer ?? 0),
+  return [...bySite(standing, shares)].some(
+    ([site, sum]) => sum > mostOnSite(site === (standing.site ?? ''), copies) * size,
   )
 }
 
@@ -94,7 +118,7 @@ export function copiesIn(shares: Iterable<number>, size: number): number {
 
 /**
  * An away holder keeps its place, but `anewCopies` are placed anew when a backup is waiting and no holder is
- * present. Where the plan has a gap, what a neighbour happens to hold counts as placed, so that it is preferred.
+ * present. Where the plan has a gap or crowds a site, what a neighbour happens to hold counts as placed, so that it is preferred.
  */
 export function enterRun(
   standing: Standing,
@@ -105,8 +129,13 @@ export function enterRun(
   const { size, replicas, split } = standing
   const scale = (share: number): number => Math.min(size, Math.round((share * size) / (settled?.size || 1)))
   const shares = settled?.shares ?? new Map<string, number>()
+  const successors = new Map(
+    [...successorsOf(standing, shares)].filter(([, next]) => participants.includes(next)),
+  )
   const kept = new Map(
-    [...shares].filter(([id]) => !isLost(standing, id) && !isOutdone(standing, shares, id)),
+    [...shares]
+      .filter(([id]) => !isLost(standing, id))
+      .map(([id, share]) => [successors.get(id) ?? id, share]),
   )
   const parkedShares = new Map<string, number>()
   let parked = 0
@@ -121,13 +150,24 @@ export function enterRun(
     if (amount > 0) parkedShares.set(id, amount)
     parked += amount
   }
-  const hasGap = anewCopies > 0 || copiesIn(kept.values(), settled?.size ?? 0) < replicas
+  const hasSites = [...standing.neighbours.keys()].some((id) => !atHome(id))
+  const hasGap =
+    anewCopies > 0 ||
+    copiesIn(kept.values(), settled?.size ?? 0) < replicas ||
+    (hasSites && isCrowded(standing, kept, replicas, settled?.size ?? 0))
+  // An owner that has just lost its catalog knows of no byte anywhere, and that says nothing of what is there.
+  const knowsCopies = [...standing.neighbours.values()].some(({ held }) => held > 0)
   const links = participants.map((id): Link => {
     const share = kept.get(id)
     const found = hasGap ? Math.min(size, heldBy(id)) : 0
-    return { id, placed: share === undefined ? found : scale(share), site: siteOf(id) }
+    return {
+      id,
+      placed: share === undefined ? found : scale(share),
+      site: siteOf(id),
+      useful: knowsCopies ? heldBy(id) : undefined,
+    }
   })
-  return { links, parkedShares, parked }
+  return { links, parkedShares, parked, successors: [...successors.values()] }
 }
 
 /** What to remember when a run ends. The decision goes by the entry's links. */
@@ -144,7 +184,10 @@ export function settle(
   const seen = entry.links.map(({ id }) => [id, standing.neighbours.get(id)?.room ?? 0] as const)
   const { size, replicas, split, offer } = standing
   const holders = new Map([...entry.parkedShares, ...placed])
-  const fresh = entry.links.flatMap(({ id }, port) => (motives[port] ? [[id, motives[port]] as const] : []))
+  const fresh = entry.links.flatMap(({ id }, port) => {
+    const motive = motives[port] === 'kept' && entry.successors?.includes(id) ? 'online' : motives[port]
+    return motive ? [[id, motive] as const] : []
+  })
   // A holder was needed for its site for as long as the run says so. Any other motive is that of the first choice.
   const earlier = [...(before?.motives ?? [])].filter(
     ([id, motive]) => holders.has(id) && (motive !== 'site' || entry.parkedShares.has(id)),
