@@ -185,9 +185,6 @@ export interface PlaceResult {
   readonly short: readonly { name: string; copies: number; missingBytes: number; message: string }[]
 }
 
-/** Under this first name of the path, a mount's secret is asked for as the password of this user. */
-export const MOUNT_LOGIN = 'kith'
-
 type None = Record<string, never>
 
 /** What the command line and the status page can ask of a daemon. Requests and answers are plain JSON. */

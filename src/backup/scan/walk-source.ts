@@ -2,6 +2,7 @@ import { type BigIntStats, lstatSync, statSync } from 'node:fs'
 import { resolve } from 'node:path'
 import { codeOf } from '../../base/errors.js'
 import { databaseOf, JOURNAL_SUFFIXES } from '../files/journals.js'
+import { isInMountedSnapshots } from '../files/mounted-snapshots.js'
 import { childPath, pathFromText, systemPath, unescapeName } from '../files/paths.js'
 import { reasonOf } from '../files/problems.js'
 import type { Source } from '../vault.js'
@@ -67,6 +68,7 @@ export function* walkSource(request: ScanRequest, lines: ExcludeLines, disks: Di
       if (parent.excludes?.has(name, path)) return undefined
       const stat = lstatSync(systemPath(path), { bigint: true })
       if (!stat.isDirectory()) return { path, stat, excludes: parent.excludes }
+      if (stat.dev !== parent.stat.dev && isInMountedSnapshots(path)) return undefined
       if (!own.has(stat)) return { path, stat, excludes: parent.excludes?.below(name) }
       refuseSharedStore(path)
       return undefined

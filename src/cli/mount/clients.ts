@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs'
+import { MOUNT_LOGIN } from '../../base/mount-login.js'
 import { packageFile } from '../../base/package-file.js'
-import { MOUNT_LOGIN } from '../../control/api.js'
 import { findTool, runTool } from './run-tool.js'
 
 /** The server's address without its secret, which is then the password. */

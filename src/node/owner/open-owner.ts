@@ -1,3 +1,4 @@
+import { mountedSnapshots } from '../../backup/files/mounted-snapshots.js'
 import { openVault } from '../../backup/vault/open-vault.js'
 import type { Source, Vault } from '../../backup/vault.js'
 import { inHome } from '../../config/home.js'
@@ -11,7 +12,6 @@ import { PlanFile } from '../placement/plan-file.js'
 import { Schedule } from '../schedule/schedule.js'
 import type { Setting } from '../setting.js'
 import { BackupSize } from './backup-size.js'
-import { mountedSnapshots } from './mounted-snapshots.js'
 import { OwnersNeighbourhood } from './neighbourhood.js'
 import { Recovery } from './recovery.js'
 

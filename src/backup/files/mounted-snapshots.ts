@@ -1,8 +1,14 @@
-import { readFileSync } from 'node:fs'
-import { MOUNT_LOGIN } from '../../control/api.js'
+import { readFileSync, realpathSync } from 'node:fs'
+import { MOUNT_LOGIN } from '../../base/mount-login.js'
+import { isWithin, systemPath } from './paths.js'
 
 /** What the mount table calls a mount that `kith mount` made with rclone, or with davfs2. */
 const OWN_MOUNT = new RegExp(`^(${MOUNT_LOGIN}(\\{.*\\})?:|http://127\\.0\\.0\\.1:\\d+/${MOUNT_LOGIN}/)$`)
+
+/** It reads the mount table anew, so ask only where another device begins. */
+export function isInMountedSnapshots(path: string): boolean {
+  return mountedSnapshots().some((point) => isWithin(realpathSync.native(systemPath(path)), point))
+}
 
 /**
  * The folders where snapshots are mounted, which a backup must not read back into itself. One whose daemon has
