@@ -15,7 +15,7 @@ import { isSealedWith } from './holders/sealed.js'
 import type { DataKeys } from './keys.js'
 import { localHolder } from './local-holder.js'
 import { Manifest } from './manifest/manifest.js'
-import { findSnapshot, snapshotsById } from './repository/find-snapshot.js'
+import { findSnapshot, readingWarnings, snapshotsById } from './repository/find-snapshot.js'
 import type { Repository } from './repository/repository.js'
 import { restore } from './restore/restore.js'
 import { inWiderRepository } from './safety/released.js'
@@ -46,7 +46,11 @@ export function restoreFromStores(
     const restored = await restore(repository, { ...request, snapshot: snapshot.id }, work)
     const result = {
       ...restored,
-      warnings: [...restored.warnings, ...absenceWarnings(snapshot, live, request)],
+      warnings: [
+        ...restored.warnings,
+        ...absenceWarnings(snapshot, live, request),
+        ...readingWarnings(all, [request.snapshot]),
+      ],
     }
     const unread = repository.replicas
       .list('snapshot')

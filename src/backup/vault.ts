@@ -365,8 +365,8 @@ export interface Vault {
   openView(): FileView
   restore(request: RestoreRequest, work: Work): Promise<RestoreResult>
   forget(request: ForgetRequest, work: Work): Promise<{ forgotten: Snapshot[]; kept: Snapshot[] }>
-  /** Replaces each snapshot that has the paths by one without them. */
-  forgetPaths(request: ForgetPathsRequest, work: Work): Promise<ForgetPathsResult>
+  /** Replaces each snapshot that has the paths by one without them. It warns of those that `source` still covers. */
+  forgetPaths(request: ForgetPathsRequest & { source?: Source }, work: Work): Promise<ForgetPathsResult>
   pin(request: { snapshots: readonly string[]; pinned: boolean }, work: Work): Promise<Snapshot[]>
   /** With no name given, every deleted snapshot that is still whole. They are pinned, and their replacements forgotten. */
   undelete(request: { snapshots: readonly string[] }, work: Work): Promise<{ undeleted: Snapshot[] }>

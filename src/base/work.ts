@@ -16,4 +16,6 @@ export interface Work {
   readonly signal: AbortSignal
   /** May be called often: whoever shows progress thins it out. */
   readonly onProgress?: (progress: Progress) => void
+  /** For what the person who asked should know, where the result has no place for it. */
+  readonly onWarning?: (text: string) => void
 }

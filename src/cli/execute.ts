@@ -26,9 +26,13 @@ export async function execute(
 ): Promise<number> {
   const bar = new ProgressBar()
   let signal: AbortSignal | undefined
+  const onWarning = (text: string): void => {
+    bar.clear()
+    printLines([{ text, style: 'warning' }], process.stderr)
+  }
   const work = (): Work => {
     signal ??= interruption()
-    return { signal, onProgress: (progress) => bar.show(progress) }
+    return { signal, onProgress: (progress) => bar.show(progress), onWarning }
   }
   const say = (...lines: Line[]): void => {
     bar.clear()

@@ -1,6 +1,5 @@
-import { existsSync } from 'node:fs'
 import type { ForgetPathsResult } from '../backup/vault.js'
-import { counted, listed, localTime } from '../base/text.js'
+import { counted, localTime } from '../base/text.js'
 import { formatSize } from '../base/units.js'
 import type { Report } from './command.js'
 import { shortId } from './reports.js'
@@ -21,8 +20,6 @@ export function forgottenPathsReport(result: ForgetPathsResult, dryRun = false):
   const summary = `${dryRun ? 'Would take' : 'Took'} ${what} out of ${counted(changes.length, 'snapshot')}.`
   const next =
     '`kith prune` releases the data. Holders keep it for their `deleteAfter`, and until then `kith undelete` brings the originals back.'
-  const present = dryRun ? [] : paths.filter((path) => existsSync(path))
-  const again = `This machine still has ${listed(present)}. Unless you \`kith exclude\` or \`kith drop\` that, the next backup stores it again.`
   return {
     json: result,
     lines: [
@@ -31,6 +28,6 @@ export function forgottenPathsReport(result: ForgetPathsResult, dryRun = false):
       summary,
       ...(dryRun ? [] : [next]),
     ],
-    warnings: [...warnings, ...(present.length > 0 ? [again] : [])],
+    warnings,
   }
 }

@@ -50,6 +50,7 @@ async function* exchange(home: string, call: string, request: unknown, work?: Wo
       if ('result' in reply) return reply.result
       if ('item' in reply) yield reply.item
       if ('progress' in reply) work?.onProgress?.(reply.progress)
+      if ('warning' in reply) work?.onWarning?.(reply.warning)
     }
     throw stopped()
   } catch (error) {

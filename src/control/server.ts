@@ -72,6 +72,7 @@ async function answer(
     const work: Work = {
       signal,
       onProgress: thinned((progress) => socket.writableNeedDrain || send({ progress })),
+      onWarning: (warning) => send({ warning }),
     }
     const outcome = handlers[call](request as never, work)
     if (Symbol.asyncIterator in outcome) {

@@ -11,6 +11,7 @@ export const CONTROL_VERSION = 1
 export type Reply =
   | { accepted: true }
   | { progress: Progress }
+  | { warning: string }
   | { item: unknown }
   | { result: unknown }
   | { error: { code: string; message: string } }

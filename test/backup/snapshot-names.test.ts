@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { findSnapshot } from '../../src/backup/repository/find-snapshot.js'
+import { findSnapshot, readingWarnings } from '../../src/backup/repository/find-snapshot.js'
 import { withTimeZone } from '../../src/backup/repository/snapshot-name.js'
 
 const DAY_MS = 86_400_000
@@ -26,7 +26,9 @@ test.each([
   ['2020-03-01 14.00.29', 'aa01'],
   [new Date(SNAPSHOTS[1].startMs).toISOString(), 'aa02'],
   [withTimeZone('2020-03-01 14:00'), 'aa02'],
-  ['3d', 'cc05'],
+  ['3d', '3d06'],
+  ['4d', 'cc05'],
+  ['6min', '3d06'],
   ['3 days', 'cc05'],
   ['1h30m', '3d06'],
   ['3d0', '3d06'],
@@ -42,8 +44,15 @@ test('a date may carry its zone', () => {
   expect(findSnapshot(both, '2020-03-01 05:30 -03:30').id).toBe('b')
 })
 
-test('a short id that reads as an age is an id when no snapshot is that old', () => {
-  expect(findSnapshot(SNAPSHOTS.slice(-2), '3d').id).toBe('3d06')
+test('a name that is taken as an id says how to ask for the age', () => {
+  expect(readingWarnings(SNAPSHOTS, ['3d', '4d', '3days', '3d0'])).toEqual([
+    expect.stringMatching(/id 3d06.*cc05.*"3days"/),
+  ])
+  expect(readingWarnings(SNAPSHOTS.slice(-2), ['3d'])).toEqual([])
+})
+
+test('a snapshot made with a wrong clock captures no later date', () => {
+  expect(findSnapshot([...SNAPSHOTS, at('ee08', 0)], '2020-03-01').id).toBe('bb03')
 })
 
 test.each([
@@ -53,6 +62,8 @@ test.each([
   ['2020-03-01 24:00', /Give the start of an id/],
   ['yesterday', /Give the start of an id/],
   ['', /No snapshot is named/],
+  ['6m', /6min.*180days/],
+  ['16 M', /16min/],
   ['aa', /2 snapshots start with/],
 ])('"%s" is refused', (name, message) => {
   expect(() => findSnapshot(SNAPSHOTS, name)).toThrow(message)

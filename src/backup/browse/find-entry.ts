@@ -8,7 +8,7 @@ import type { TreeEntry } from '../format/tree.js'
 import type { ChunkReader } from '../repository/chunk-reader.js'
 import { findSnapshot } from '../repository/find-snapshot.js'
 import type { Repository } from '../repository/repository.js'
-import { entryIn, type History, historyReader, newestWith, type Place } from './history.js'
+import { entryIn, type History, historyReader, newestWith, type Place, pathIn } from './history.js'
 import { existsAsTyped, selectPlaces } from './search.js'
 
 /** The most paths that one pattern may stand for, where all are held at once. */
@@ -102,7 +102,8 @@ async function selectIn(
   let newest = -1
   const parents = new WeakMap<Place, Found>()
   const foundAt = (place: Place): Found => {
-    const { path, parent } = place
+    const { parent } = place
+    const path = pathIn(place, snapshot)
     if (parent && !parents.has(parent)) parents.set(parent, foundAt(parent))
     return { path, entry: entryIn(place, snapshot) as TreeEntry, parent: parent && parents.get(parent) }
   }

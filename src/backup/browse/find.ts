@@ -5,7 +5,7 @@ import { decodeAttributes, type TreeEntry, typeOf } from '../format/tree.js'
 import { findSnapshot } from '../repository/find-snapshot.js'
 import type { Repository } from '../repository/repository.js'
 import type { Match, Version } from '../vault.js'
-import { entryIn, type History, historyReader, newestWith, type Place } from './history.js'
+import { entryIn, type History, historyReader, newestWith, type Place, pathIn } from './history.js'
 import { toEntry } from './list.js'
 import { searchPlaces, selectPlaces } from './search.js'
 
@@ -50,8 +50,8 @@ export async function* versions(
     )
 }
 
-function versionsAt({ path, variants }: Place, { snapshots }: History): Version[] {
-  const inOrder = variants
+function versionsAt(place: Place, { snapshots }: History): Version[] {
+  const inOrder = place.variants
     .filter(({ entry }) => typeOf(entry) !== 'folder')
     .flatMap(({ entry, snapshots: having }) => having.map((at) => ({ entry, at })))
     .sort((a, b) => a.at - b.at)
@@ -61,7 +61,7 @@ function versionsAt({ path, variants }: Place, { snapshots }: History): Version[
     const { type, target } = decodeAttributes(entry.attributes)
     const key = `${type} ${target ?? entry.content.toString('latin1')}`
     const first = byContent.get(key) ?? {
-      ...toEntry(path, entry, startMs),
+      ...toEntry(pathIn(place, at), entry, startMs),
       snapshot: id,
       time: new Date(startMs).toISOString(),
     }

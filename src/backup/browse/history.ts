@@ -1,3 +1,4 @@
+import { childPath } from '../files/paths.js'
 import { rootOf, type StoredSnapshot } from '../format/snapshot.js'
 import { encodeAttributes, type TreeEntry, typeOf } from '../format/tree.js'
 import { BlockCache } from '../repository/block-cache.js'
@@ -40,6 +41,8 @@ export interface Place {
   readonly variants: readonly Variant[]
   /** The folder that it is in. `/` has none. */
   readonly parent?: Place
+  /** Its name is in one Unicode form in some snapshots and in another in others. `path` has one of them. */
+  readonly isRespelt?: boolean
 }
 
 /** A folder's content, with all the snapshots that have just that. */
@@ -77,6 +80,25 @@ export function foldersAt({ variants }: Place): SharedFolder[] {
 
 export function entryIn({ variants }: Place, snapshot: number): TreeEntry | undefined {
   return variants.find(({ snapshots }) => snapshots.includes(snapshot))?.entry
+}
+
+/** The place's path as one of the snapshots that have it spells it. */
+export function pathIn(place: Place, snapshot: number): string {
+  if (!place.parent || !isSpeltApart(place)) return place.path
+  return childPath(pathIn(place.parent, snapshot), (entryIn(place, snapshot) as TreeEntry).name)
+}
+
+/** The place's paths, each with some of the snapshots that spell it so. */
+export function spellingsOf(place: Place): { path: string; snapshots: readonly number[] }[] {
+  return place.variants.flatMap(({ snapshots }) =>
+    isSpeltApart(place)
+      ? snapshots.map((at) => ({ path: pathIn(place, at), snapshots: [at] }))
+      : [{ path: place.path, snapshots }],
+  )
+}
+
+function isSpeltApart({ isRespelt, parent }: Place): boolean {
+  return isRespelt || (parent !== undefined && isSpeltApart(parent))
 }
 
 /** The newest snapshot that has the place. */

@@ -1,8 +1,8 @@
 import { posix } from 'node:path'
 import { KithError } from '../../base/errors.js'
-import { ANY_DEPTH, globToRegExp, hasWildcards } from '../files/glob.js'
+import { ANY_DEPTH, escapeGlob, globToRegExp, hasWildcards } from '../files/glob.js'
 import { comparableName, pathFromText, unescapeName } from '../files/paths.js'
-import { entryIn, type History, type Place, rootPlace } from './history.js'
+import { type History, type Place, rootPlace } from './history.js'
 import { childNamed } from './look-up.js'
 import { childrenOf } from './merge-folders.js'
 
@@ -12,6 +12,7 @@ const MAX_PATTERN_LENGTH = 4096
 interface Step {
   readonly typed: string
   readonly regExp: RegExp
+  readonly isPattern: boolean
 }
 
 interface Search {
@@ -23,10 +24,19 @@ interface Search {
 
 /**
  * What a path stands for, as people type it or as `ls` prints it. Each part means the very name if any of the
- * snapshots has that, else the name in another Unicode form, and only then a pattern.
+ * snapshots has that, in whichever Unicode form, and only then a pattern. The parts whose numbers in `partsOf` are
+ * among `names` are never patterns.
  */
-export function selectPlaces(history: History, pathText: string): AsyncGenerator<Place> {
-  const steps = partsOf(posix.resolve('/', pathText)).map((typed) => ({ typed, regExp: globToRegExp(typed) }))
+export function selectPlaces(
+  history: History,
+  pathText: string,
+  names?: ReadonlySet<number>,
+): AsyncGenerator<Place> {
+  const steps = partsOf(posix.resolve('/', pathText)).map((typed, at) =>
+    names?.has(at)
+      ? { typed, regExp: globToRegExp(escapeGlob(typed)), isPattern: false }
+      : { typed, regExp: globToRegExp(typed), isPattern: hasWildcards(typed) },
+  )
   return run({ history, steps, selects: true })
 }
 
@@ -44,12 +54,13 @@ export function searchPlaces(history: History, pattern: string): AsyncGenerator<
   const parts = partsOf(isFull ? pattern : `${ANY_DEPTH}/${pattern}`)
   const steps = parts.map((typed, at) => ({
     typed,
+    isPattern: true,
     regExp: globToRegExp(typed, { anyCase: true, anywhere: !isFull && at === parts.length - 1 }),
   }))
   return run({ history, steps, selects: false })
 }
 
-function partsOf(pattern: string): string[] {
+export function partsOf(pattern: string): string[] {
   if (pattern.length > MAX_PATTERN_LENGTH)
     throw new KithError('too-long', `A path or pattern may have at most ${MAX_PATTERN_LENGTH} characters.`)
   const parts = pattern.split('/').filter((part) => part !== '' && part !== '.')
@@ -82,11 +93,11 @@ async function* descend(search: Search, folder: Place, reached: readonly number[
   }
 
   if (selects && staying.length === 0 && next.length === 1) {
-    const { typed } = steps[next[0]]
+    const { typed, isPattern } = steps[next[0]]
     const child = await childAsTyped(history, folder, typed)
     if (child) return yield* enter(child, next)
     // Only a name that is partly in each Unicode form is left to find.
-    if (!hasWildcards(typed) && typed.normalize('NFD') === typed.normalize('NFC')) return
+    if (!isPattern && !hasAccents(typed)) return
   }
   const last = next.includes(steps.length - 1) ? steps[steps.length - 1].regExp : undefined
   const wanted = (name: string, isFolder: boolean): boolean =>
@@ -95,15 +106,50 @@ async function* descend(search: Search, folder: Place, reached: readonly number[
     yield* enter(child, matching(child.variants[0].entry.name))
 }
 
+/** As byte strings, the typed form first. */
+export function unicodeForms(typed: string): string[] {
+  return [...new Set([typed, typed.normalize('NFC'), typed.normalize('NFD')])].map(pathFromText)
+}
+
+function hasAccents(typed: string): boolean {
+  return typed.normalize('NFD') !== typed.normalize('NFC')
+}
+
+/** In each snapshot, the typed form of the name if it has that, and otherwise another form. */
 async function childAsTyped(history: History, folder: Place, typed: string): Promise<Place | undefined> {
-  const forms = [typed, typed.normalize('NFC'), typed.normalize('NFD')].map(pathFromText)
   const missing: Parameters<History['onMissing']>[] = []
-  for (const name of new Set(forms.flatMap((form) => [form, unescapeName(form)]))) {
-    const child = await childNamed({ ...history, onMissing: (...lack) => missing.push(lack) }, folder, name)
-    if (!child) continue
-    for (const lack of missing) if (entryIn(child, lack[1][0]) === undefined) history.onMissing(...lack)
-    return child
+  const lenient: History = { ...history, onMissing: (...lack) => missing.push(lack) }
+  const found: Place[] = []
+  const having = new Set<number>()
+  const lessFound = (place: Place): Place => ({
+    ...place,
+    variants: place.variants
+      .map(({ entry, snapshots }) => ({ entry, snapshots: snapshots.filter((at) => !having.has(at)) }))
+      .filter(({ snapshots }) => snapshots.length > 0),
+  })
+  function take(child: Place | undefined): void {
+    const fresh = child && { ...lessFound(child), parent: folder }
+    if (!fresh?.variants.length) return
+    found.push(fresh)
+    for (const { snapshots } of fresh.variants) for (const at of snapshots) having.add(at)
   }
-  for (const lack of missing) history.onMissing(...lack)
-  return undefined
+
+  for (const form of unicodeForms(typed)) {
+    const [rest, unescaped] = [lessFound(folder), unescapeName(form)]
+    const child = await childNamed(lenient, rest, form)
+    take(child ?? (unescaped === form ? undefined : await childNamed(lenient, rest, unescaped)))
+  }
+  if (found.length > 0 && hasAccents(typed)) {
+    // A name that is partly in each form cannot be looked up.
+    const composed = typed.normalize('NFC')
+    for await (const child of childrenOf(
+      lenient,
+      lessFound(folder),
+      (name) => comparableName(name) === composed,
+    ))
+      take(child)
+  }
+  for (const lack of missing) if (!having.has(lack[1][0])) history.onMissing(...lack)
+  if (found.length <= 1) return found[0]
+  return { ...found[0], variants: found.flatMap(({ variants }) => variants), isRespelt: true }
 }

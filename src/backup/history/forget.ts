@@ -3,7 +3,7 @@ import type { VaultContext } from '../context.js'
 import { type StoredSnapshot, summarize } from '../format/snapshot.js'
 import { reconcile } from '../holders/reconcile.js'
 import type { Fate } from '../manifest/format.js'
-import { findSnapshot, SURE_ID_LENGTH, snapshotsById } from '../repository/find-snapshot.js'
+import { ageInFull, findSnapshot, snapshotsById } from '../repository/find-snapshot.js'
 import type { ForgetRequest, Retention, Snapshot } from '../vault.js'
 import { oneForEachBackup } from './lineage.js'
 import { expired } from './retention.js'
@@ -80,15 +80,20 @@ function named(context: VaultContext, names: readonly string[]): string[] {
   const all = [...unreadableOf(context), ...context.repository.snapshots()]
   return names.map((name) => {
     const { id } = findSnapshot(all, name)
-    // `14d` may be meant as the start of an id, also of one that has just been forgotten.
-    const [other] = snapshotsById<{ id: string }>(
-      name.trim().length < SURE_ID_LENGTH ? all : context.manifest.decisions(),
-      name,
-    )
-    if (!other || snapshotsById([{ id }], name).length > 0) return id
+    if (snapshotsById([{ id }], name).length > 0) return id
+    // Repeating `forget 14d` for an id must not delete a second snapshot by its age.
+    const [other] = snapshotsById(context.manifest.decisions(), name)
+    if (other) {
+      throw new KithError(
+        'ambiguous-snapshot',
+        `"${name}" is an age, and also the start of the id ${other.id.slice(0, 8)}. Write "${ageInFull(name)}", or give more of the id.`,
+      )
+    }
+    if (!context.manifest.isPinned(id)) return id
+    const shortId = id.slice(0, 8)
     throw new KithError(
-      'ambiguous-snapshot',
-      `"${name}" is an age, and also the start of the id ${other.id.slice(0, 8)}. Write "${name.trim()}ays", or give more of the id.`,
+      'pinned-snapshot',
+      `"${name}" is snapshot ${shortId}, which is pinned, so nothing was forgotten. To delete it, run \`kith forget ${shortId}\`.`,
     )
   })
 }

@@ -1,9 +1,10 @@
 import { codeOf, KithError } from '../../base/errors.js'
+import type { Work } from '../../base/work.js'
 import type { VaultContext } from '../context.js'
 import { checkHash } from '../format/blob-hash.js'
 import { oldestFirst, openSnapshot, type StoredSnapshot } from '../format/snapshot.js'
 import { isKept, isWanted } from '../holders/ledger.js'
-import { findSnapshot } from '../repository/find-snapshot.js'
+import { findSnapshot, readingWarnings } from '../repository/find-snapshot.js'
 import { absorb } from '../safety/absorb.js'
 import { assess, copiesOf } from '../safety/model.js'
 import { inWiderRepository, revive, reviveData, scratchFolderOf, withReleased } from '../safety/released.js'
@@ -38,10 +39,11 @@ export async function deletedSnapshots(
 export async function undelete(
   context: VaultContext,
   names: readonly string[],
-  signal: AbortSignal,
+  { signal, onWarning }: Work,
 ): Promise<StoredSnapshot[]> {
   const deleted = await deletedSnapshots(context, signal)
   const asked = names.length === 0 ? deleted : [...new Set(names.map((name) => findDeleted(deleted, name)))]
+  for (const warning of readingWarnings(deleted, names)) onWarning?.(warning)
   if (asked.length === 0) return []
   const whole = await inWiderRepository(context, scratchFolderOf(context), signal, async (wider) => {
     const { needs } = await walkSnapshots(wider, asked, signal)

@@ -43,6 +43,12 @@ const FACTS = z.object({
   inUse: z.boolean(),
   /** The highest sequence of a snapshot that another life made. */
   foreignSequence: z.number(),
+  /** `forget --path` has run, and no prune since has rewritten every pack with unused data. */
+  isScrubOwed: z.boolean().optional(),
+  /** The replacements that existed when a prune last did so. */
+  scrubbed: z.array(z.string()).optional(),
+  /** As a replacement's `without`, which may expire or never be made. */
+  without: z.array(z.string()).optional(),
   /** Decisions up to this time may have been dropped. */
   horizonMs: z.number(),
 })
@@ -119,6 +125,14 @@ export class Manifest {
     return [...this.#snapshots.values()].filter(({ stage }) => stage !== 'sending')
   }
 
+  /** The highest that it knows, forgotten snapshots included. */
+  lastSequence(): number {
+    return this.decisions().reduce(
+      (last, { sequence = 0 }) => Math.max(last, sequence),
+      this.#facts.foreignSequence,
+    )
+  }
+
   isPinned(id: string): boolean {
     const fate = this.get(id)?.fate
     return fate === 'pinned' || fate === 'late'
@@ -145,7 +159,8 @@ export class Manifest {
     for (const decision of decisions) {
       const own = this.get(decision.id)
       if (own ? !outranks(decision, own) : decision.atMs <= this.#facts.horizonMs) continue
-      this.#put({ ...decision, stage: decision.fate === 'forgotten' ? undefined : stageOnceSeen(own) })
+      const stage = decision.fate === 'forgotten' ? undefined : stageOnceSeen(own)
+      this.#put({ ...own, ...decision, stage })
       isNews = true
     }
     for (const [pack, offsets] of head.spoilt) this.spoil(pack, offsets)

@@ -31,12 +31,13 @@ export interface PrunePlan {
 
 /**
  * Gives each needed chunk to one pack where it can: that with the most copies, and then the fullest. The packs in
- * `fixed` stay whole.
+ * `fixed` stay whole. With `scrubs`, every other pack with an unused chunk is worth rewriting.
  */
 export async function planPrune(
   context: VaultContext,
   { chunks, needs }: Walk,
   fixed: ReadonlySet<string>,
+  scrubs = false,
 ): Promise<PrunePlan> {
   const { repository, replicas, requests, safety } = context
   const useOf = async (id: string, marks: Bits): Promise<PackUse> => {
@@ -101,11 +102,16 @@ export async function planPrune(
     wasteful.add(pack)
     wasteBytes -= pack.sizeBytes - pack.usedBytes
   }
+  if (scrubs) for (const pack of movable.filter(hasWaste)) wasteful.add(pack)
   const small = movable.filter(
     (pack) => pack.sizeBytes < SMALL_PACK_BYTES && pack.marks.bytes.length < 2 ** 10,
   )
   for (const pack of small.length >= MERGE_FROM ? small : []) wasteful.add(pack)
   return { used, wasteful: [...wasteful], reliedOn }
+}
+
+export function hasWaste({ usedBytes, sizeBytes }: PackUse): boolean {
+  return usedBytes < sizeBytes
 }
 
 function tableOf({ repository }: VaultContext, packId: string): PackTable {

@@ -15,8 +15,9 @@ import { absorb } from '../safety/absorb.js'
 import { copiesOf, newlyVital } from '../safety/model.js'
 import type { Walk } from '../safety/walk.js'
 import type { PruneResult } from '../vault.js'
-import { planPrune } from './plan.js'
+import { hasWaste, planPrune } from './plan.js'
 import { affordable, idleIndexes, reindex, repack } from './repack.js'
+import { noteScrubbed, owesScrub } from './scrub.js'
 
 interface PruneOptions {
   readonly dryRun: boolean
@@ -40,7 +41,9 @@ export async function prune(
   await absorb(context, signal)
   const snapshots = new Set(safety.keptIds())
   const walk = await safety.walk(signal)
-  const plan = await planPrune(context, walk, packsOfUnread(context, walk))
+  const fixed = packsOfUnread(context, walk)
+  const scrubs = owesScrub(context)
+  const plan = await planPrune(context, walk, fixed, scrubs)
   const staying = new Set(plan.used.map(({ id }) => id))
   const wasteful = affordable(context, plan.wasteful)
   const garbage = garbageOf(context, staying)
@@ -73,6 +76,10 @@ export async function prune(
   const mayReturn = (id: string): boolean => staying.has(id) || ledger.get({ kind: 'pack', id }) !== undefined
   manifest.amend({ spoilt: manifest.facts.spoilt.filter(([id]) => mayReturn(id)) })
   await ledger.save()
+  if (scrubs && fixed.size === 0 && plan.used.every((pack) => !hasWaste(pack) || replaced.has(pack.id))) {
+    noteScrubbed(context)
+    await manifest.save()
+  }
   await safety.save()
   await absorb(context, signal)
   await tellHolders(signal)

@@ -2,8 +2,8 @@ import { KithError } from '../../base/errors.js'
 import { counted } from '../../base/text.js'
 import { parseSnapshotName } from './snapshot-name.js'
 
-/** From this length on, a name that starts an id means that id, even if it also reads as an age. */
-export const SURE_ID_LENGTH = 4
+/** `m` could be minutes or months, unless hours come before it. */
+const BARE_M = /(?<![\d.]|h(?:rs?|ours?)?\s*)(\d+(?:\.\d+)?)\s*m(?![a-z])/i
 
 interface Nameable {
   readonly id: string
@@ -11,10 +11,8 @@ interface Nameable {
   readonly startMs?: number
 }
 
-/** The one that a name stands for, among snapshots in order from the oldest. */
+/** The one that a name stands for, among snapshots in order from the oldest. An id comes before an age. */
 export function findSnapshot<T extends Nameable>(snapshots: readonly T[], name: string): T {
-  const byPlace = snapshotByPlace(snapshots, name)
-  if (byPlace) return byPlace
   const matches = snapshotsById(snapshots, name)
   if (matches.length === 1) return matches[0]
   if (matches.length > 1) {
@@ -23,17 +21,47 @@ export function findSnapshot<T extends Nameable>(snapshots: readonly T[], name: 
       `${matches.length} snapshots start with "${name}". Give more of the id.`,
     )
   }
+  refuseBareM(name)
+  const byPlace = snapshotByPlace(snapshots, name)
+  if (byPlace) return byPlace
   throw new KithError('no-snapshot', whyNone(snapshots, name))
+}
+
+/** For each name such as `14d` that was taken as an id, and would have named another snapshot as an age. */
+export function readingWarnings(snapshots: readonly Nameable[], names: readonly string[]): string[] {
+  return [...new Set(names)].flatMap((name) => {
+    const byId = snapshotsById(snapshots, name)
+    const byAge = byId.length === 1 ? snapshotByPlace(snapshots, name) : undefined
+    if (!byAge || byAge === byId[0]) return []
+    return `"${name}" was taken as the start of the id ${byId[0].id.slice(0, 8)}. For the age, which is snapshot ${byAge.id.slice(0, 8)}, write "${ageInFull(name)}".`
+  })
+}
+
+/** Only an age in days can also start an id. */
+export function ageInFull(name: string): string {
+  return name.trim().replace(/d/gi, 'days')
+}
+
+function refuseBareM(name: string): void {
+  const [, count] = BARE_M.exec(name) ?? []
+  if (count === undefined || !parseSnapshotName(name)) return
+  throw new KithError(
+    'ambiguous-snapshot',
+    `The m in "${name}" could mean minutes or months. Write ${count}min for minutes, and ${Math.round(30 * Number(count))}days or a date for months.`,
+  )
 }
 
 /** The one that `latest`, `latest~2`, a date or an age names, if the name is one of those. */
 function snapshotByPlace<T extends Nameable>(snapshots: readonly T[], name: string): T | undefined {
-  const { back, untilMs, idPrefix = '' } = parseSnapshotName(name) ?? {}
+  const { back, untilMs } = parseSnapshotName(name) ?? {}
   if (back === 0) return snapshots.at(-1)
   if (back !== undefined) return snapshots.filter(({ startMs }) => startMs !== undefined).at(-1 - back)
   if (untilMs === undefined) return undefined
-  if (idPrefix.length >= SURE_ID_LENGTH && snapshotsById(snapshots, name).length > 0) return undefined
-  return snapshots.findLast(({ startMs = Infinity }) => startMs <= untilMs)
+  // By time, since one that was made with a wrong clock can be the newest in order and the oldest in time.
+  return snapshots
+    .filter(({ startMs = Infinity }) => startMs <= untilMs)
+    .sort((a, b) => (a.startMs ?? 0) - (b.startMs ?? 0))
+    .at(-1)
 }
 
 export function snapshotsById<T extends Nameable>(snapshots: readonly T[], name: string): T[] {

@@ -35,16 +35,17 @@ export async function cutPaths(reader: ChunkReader, sink: ChunkSink, choice: Cho
     folder: Pick<TreeEntry, 'content'>,
     path: string,
     route: Route,
-    onRemoved: (path: string, removed: Tally) => void,
+    cut: { original: StoredSnapshot; removals: Map<string, Tally> },
   ): Promise<Buffer> {
     const builder = new FolderBuilder(sink)
     for await (const entries of reader.folder(folder.content)) {
       for (const entry of entries) {
         const inner = route.next.get(entry.name)
-        if (inner?.goes) onRemoved(childPath(path, entry.name), await tally(entry))
-        else if (!inner || typeOf(entry) !== 'folder') builder.add(entry)
+        if (inner?.goes && choice.isMeantIn(cut.original, childPath(path, entry.name)))
+          cut.removals.set(pathToText(childPath(path, entry.name)), await tally(entry))
+        else if (!inner?.next.size || typeOf(entry) !== 'folder') builder.add(entry)
         else {
-          const content = await cutFolder(entry, childPath(path, entry.name), inner, onRemoved)
+          const content = await cutFolder(entry, childPath(path, entry.name), inner, cut)
           const leadsNowhere = content.length === 0 && decodeAttributes(entry.attributes).passage
           if (!leadsNowhere) builder.add({ ...entry, content })
         }
@@ -57,9 +58,7 @@ export async function cutPaths(reader: ChunkReader, sink: ChunkSink, choice: Cho
   const cuts: Cut[] = []
   for (const original of choice.snapshots) {
     const removals = new Map<string, Tally>()
-    const content = await cutFolder({ content: rootOf(original) }, '/', root, (path, removed) =>
-      removals.set(pathToText(path), removed),
-    )
+    const content = await cutFolder({ content: rootOf(original) }, '/', root, { original, removals })
     const record = recordWithout(original, content, removals, choice.marks)
     const isEmpty = record.sources.length === 0 && content.length === 0
     cuts.push({ original, record: isEmpty ? undefined : record, removed: removedWithin(removals, '/') })
@@ -101,8 +100,12 @@ function recordWithout(
     mounts: original.mounts?.filter(stays),
     firstProblem: firstProblem && stays(firstProblem.path) ? firstProblem : undefined,
     replaces: [...(original.replaces ?? []), id],
-    without: [...new Set([...(original.without ?? []), ...marks])].slice(-MAX_MARKS),
+    without: withMarks(original.without, marks),
   }
+}
+
+export function withMarks(earlier: readonly string[] | undefined, marks: readonly string[]): string[] {
+  return [...new Set([...(earlier ?? []), ...marks])].slice(-MAX_MARKS)
 }
 
 function removedWithin(removals: ReadonlyMap<string, Tally>, folder: string): Tally {

@@ -2,6 +2,7 @@ import type { VaultContext } from '../context.js'
 import { expiredBy } from '../history/forget.js'
 import { kept } from '../holders/holders.js'
 import { mayHideSnapshots } from '../prune/prune.js'
+import { owesScrub } from '../prune/scrub.js'
 import type { Copier } from '../repair/copier.js'
 import { needsRepair } from '../repair/repair.js'
 import { fewestCopies } from '../safety/model.js'
@@ -41,7 +42,7 @@ function wasteOf(context: VaultContext): Backlog['waste'] {
   const needed = new Set(blobs)
   const spare = kept(context, 'pack').filter((pack) => !needed.has(pack))
   const forgotten = safety.needs.ids().filter((id) => !standings.has(id))
-  if (spare.length + forgotten.length === 0) return undefined
+  if (spare.length + forgotten.length === 0 && !owesScrub(context)) return undefined
   const { shares } = requests.neighbourhood.plan()
   const online = requests.online().map(({ id }) => id)
   const copies = spare.map((pack) => safety.whereabouts(pack))

@@ -11,10 +11,11 @@ import { saveRecords } from '../holders/holders.js'
 import type { Copier } from '../repair/copier.js'
 import type { ChunkReader } from '../repository/chunk-reader.js'
 import { type Choice, choosePaths } from '../rewrite/choose-paths.js'
-import { type Cut, cutPaths } from '../rewrite/cut-paths.js'
+import { type Cut, cutPaths, withMarks } from '../rewrite/cut-paths.js'
+import { savedAgainWarnings } from '../rewrite/saved-again.js'
 import { copiesOf } from '../safety/model.js'
 import { ChunkSink } from '../save/chunk-sink.js'
-import { type ForgetPathsRequest, type ForgetPathsResult, NoRoom } from '../vault.js'
+import { type ForgetPathsRequest, type ForgetPathsResult, NoRoom, type Source } from '../vault.js'
 import { ReservedShipment, SNAPSHOT_BYTES } from './shipment.js'
 
 const MAX_LISTED_PATHS = 100
@@ -30,7 +31,7 @@ type Replacements = Map<string, string>
 export async function forgetPaths(
   context: VaultContext,
   copier: Copier,
-  request: ForgetPathsRequest,
+  request: ForgetPathsRequest & { source?: Source },
   work: Work,
 ): Promise<ForgetPathsResult> {
   const { repository, manifest, safety, exchange } = context
@@ -41,7 +42,7 @@ export async function forgetPaths(
   const leftOver = covered(before)
   const reader = historyReader(repository, signal)
   const originals = before.filter((snapshot) => !leftOver.has(snapshot))
-  const choice = await choosePaths(reader, originals, request.paths)
+  const choice = await choosePaths(reader, originals, request.paths, manifest.facts.without)
   insistOnHolders(context, choice.snapshots)
   const dry = new ChunkSink(repository, signal, 'dry')
   const cuts = await cutInto(dry, reader, choice)
@@ -58,6 +59,8 @@ export async function forgetPaths(
       onProgress?.({ phase: 'rewriting', doneBytes: 0 })
       await store(context, { reader, choice, newBytes: bytesOf(dry, cuts) }, replacements)
       await secure(context, copier, replacements, work)
+      manifest.amend({ isScrubOwed: true, without: withMarks(manifest.facts.without, choice.marks) })
+      await manifest.save()
     } catch (error) {
       // If even this fails, the replacements stay beside their originals, as they do after a crash.
       await decide(context, [...replacements.values()], 'forgotten').catch(() => {})
@@ -95,10 +98,13 @@ export async function forgetPaths(
       emptied: !record,
       ...removed,
     })),
-    warnings: unheard.map(
-      (name) =>
-        `${name} has not been heard from, and may have other snapshots with this. Repeat the command once it is online.`,
-    ),
+    warnings: [
+      ...unheard.map(
+        (name) =>
+          `${name} has not been heard from, and may have other snapshots with this. Repeat the command once it is online.`,
+      ),
+      ...(request.source && !request.dryRun ? savedAgainWarnings(choice.paths, request.source) : []),
+    ],
   }
 }
 
@@ -188,17 +194,23 @@ async function secure(
     work.signal,
     repository.snapshots().filter(({ id }) => ids.has(id)),
   )
-  const weaker = (): string | undefined =>
-    [...replacements.keys()].find((original) => {
-      const id = replacements.get(original) as string
-      const copies = copiesOf(safety.view().standings, id)
-      return !needs.of(id)?.isComplete || copies < Math.max(1, copiesToKeep(context, original))
-    })
+  /** The first original whose replacement is less safe, and in what way. */
+  function weaker(): { original: string; lack: string } | undefined {
+    const { standings } = safety.view()
+    const vitalTo = (id: string): readonly string[] => standings.get(id)?.sites.vital ?? []
+    for (const [original, id] of replacements) {
+      if (!needs.of(id)?.isComplete || copiesOf(standings, id) < Math.max(1, copiesToKeep(context, original)))
+        return { original, lack: 'did not get as many copies' }
+      if (vitalTo(id).some((site) => !vitalTo(original).includes(site)))
+        return { original, lack: 'would be lost with one site, whose loss the original survives' }
+    }
+    return undefined
+  }
   if (weaker()) await copier.fill(work)
-  const original = weaker()
-  if (!original) return
+  const found = weaker()
+  if (!found) return
   throw refusal(
-    `what was to replace snapshot ${original.slice(0, 8)} did not get as many copies. See in \`kith status\` whether each holder is online and has room`,
+    `what was to replace snapshot ${found.original.slice(0, 8)} ${found.lack}. See in \`kith status\` whether each holder is online and has room`,
   )
 }
 

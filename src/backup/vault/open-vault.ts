@@ -32,6 +32,7 @@ import { prune } from '../prune/prune.js'
 import { Copier } from '../repair/copier.js'
 import { releaseDiscarded } from '../repair/release.js'
 import { repair } from '../repair/repair.js'
+import { readingWarnings } from '../repository/find-snapshot.js'
 import { Repository } from '../repository/repository.js'
 import { restore } from '../restore/restore.js'
 import { absorb } from '../safety/absorb.js'
@@ -198,7 +199,15 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
     }
   }
 
-  async function* browse<T>(given: Work, items: (work: Work) => AsyncIterable<T>): AsyncGenerator<T> {
+  function warnOfReadings(names: readonly string[], { onWarning }: Work): void {
+    for (const warning of readingWarnings(repository.snapshots(), names)) onWarning?.(warning)
+  }
+
+  async function* browse<T>(
+    given: Work,
+    items: (work: Work) => AsyncIterable<T>,
+    names: readonly string[] = [],
+  ): AsyncGenerator<T> {
     const own = new AbortController()
     const forward = (): void => own.abort(given.signal.reason)
     given.signal.throwIfAborted()
@@ -206,6 +215,7 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
     try {
       const work = attended({ ...given, signal: own.signal })
       await look(work.signal, { patient: true })
+      warnOfReadings(names, given)
       yield* items(work)
     } finally {
       given.signal.removeEventListener('abort', forward)
@@ -230,17 +240,20 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
     backup: (request, work) => calls.run(work, (own) => backUp(request, own)),
     snapshots: ({ deleted = false }, work) => calls.run(work, ({ signal }) => snapshots(deleted, signal)),
     settings: async () => repository.snapshots().at(-1)?.settings,
-    list: (request, work) => browse(work, (own) => list(repository, request, own)),
-    diff: (request, work) => browse(work, (own) => diff(repository, request, own)),
+    list: (request, work) => browse(work, (own) => list(repository, request, own), [request.snapshot]),
+    diff: (request, work) =>
+      browse(work, (own) => diff(repository, request, own), [request.from, request.to]),
     find: (request, work) => browse(work, (own) => find(repository, request, own)),
     versions: (request, work) => browse(work, (own) => versions(repository, request, own)),
     usage: (request, work) =>
       calls.run(work, async (given) => {
         const own = attended(given)
         await look(own.signal, { patient: true })
+        warnOfReadings([request.snapshot], work)
         return usage(repository, request, own)
       }),
-    readFile: (request, work) => browse(work, (own) => readFile(repository, request, own)),
+    readFile: (request, work) =>
+      browse(work, (own) => readFile(repository, request, own), [request.snapshot]),
     openView: () => openFileView(repository, (signal) => attended({ signal }).signal),
     restore: (request, work) =>
       restores.run(work, async (given) => {
@@ -258,6 +271,7 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
       inTurn([naming], work, async ({ signal }) => {
         await look(signal, { afresh: true })
         await assessIfFree(signal)
+        if ('snapshots' in request) warnOfReadings(request.snapshots, work)
         const result = await forget(context, request)
         if (!request.dryRun) await releaseForgotten(signal)
         return result
@@ -273,6 +287,7 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
     pin: ({ snapshots: names, pinned }, work) =>
       inTurn([naming], work, async ({ signal }) => {
         await look(signal, { patient: true })
+        warnOfReadings(names, work)
         const changed = await pin(context, names, pinned)
         await tellHolders(signal)
         return changed
@@ -280,7 +295,7 @@ export async function openVault(options: VaultOptions): Promise<Vault> {
     undelete: (request, work) =>
       inTurn([moving, naming], work, async ({ signal }) => {
         await look(signal, { afresh: true, patient: true })
-        const undeleted = await undelete(context, request.snapshots, signal)
+        const undeleted = await undelete(context, request.snapshots, { ...work, signal })
         await safety.walk(signal, undeleted)
         if (await forgetReplacements(context, undeleted)) await releaseForgotten(signal)
         else await tellHolders(signal)

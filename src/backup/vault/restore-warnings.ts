@@ -2,6 +2,7 @@ import { listed } from '../../base/text.js'
 import type { VaultContext } from '../context.js'
 import { isWithin } from '../files/paths.js'
 import { absentFrom, type StoredSnapshot } from '../format/snapshot.js'
+import { readingWarnings } from '../repository/find-snapshot.js'
 import { askedPaths, asksForAllOf } from '../restore/choose.js'
 import type { RestoreRequest } from '../vault.js'
 
@@ -14,6 +15,7 @@ export function restoreWarnings(
   const all = repository.snapshots()
   const snapshot = all.find(({ id }) => id === snapshotId)
   const warnings = snapshot ? absenceWarnings(snapshot, all, request) : []
+  warnings.push(...readingWarnings(all, [request.snapshot]))
   if (request.snapshot.trim().toLowerCase() !== 'latest') return warnings
   const unheard = exchange.unheard().map((neighbour) => neighbour.name)
   if (unheard.length > 0) {

@@ -46,7 +46,9 @@ export class ReservedShipment implements Shipment {
   }
 
   async conclude(record: SnapshotRecord, groups: Load['groups']): Promise<string | undefined> {
-    const id = await this.deliver(record, groups)
+    // A forgotten snapshot is in no catalog, and must not become the latest if it is undeleted.
+    const sequence = Math.max(record.sequence, this.#context.manifest.lastSequence() + 1)
+    const id = await this.deliver({ ...record, sequence }, groups)
     if (id) this.#context.manifest.amend({ inUse: true, lastBackupMs: Math.max(0, record.endMs) })
     return id
   }

@@ -48,6 +48,7 @@ export class Activity {
     try {
       task.over = run({
         signal: ending.signal,
+        onWarning: work.onWarning,
         onProgress: (progress) => {
           task.progress = progress
           task.speedometer.note(progress, this.#clock.steadyMs())

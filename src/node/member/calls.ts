@@ -140,7 +140,9 @@ export function callsOf(parts: MemberParts): MemberCalls {
         ),
       ),
     forgetPaths: (request, work) =>
-      deleting('forget', work, (tracked) => vault.forgetPaths(request, tracked)),
+      deleting('forget', work, (tracked) =>
+        vault.forgetPaths({ ...request, source: owner.source() }, tracked),
+      ),
     pin: (request, work) =>
       activity.track('pin', work, async (tracked) => {
         await reach(false)
