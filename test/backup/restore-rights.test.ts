@@ -33,6 +33,13 @@ test('nothing inherits an access control list from the folder that it is restore
   expect(fingerprint(owner.source)).toEqual(saved)
 })
 
+test('a folder that only leads to a backed-up path does not open to its group for having had a list', async () => {
+  const owner = await openOwner({ 'inner/file': 'x' })
+  writeXattr(owner.source, ACCESS_ACL, aclOf(4242, '75050'))
+  await owner.backup({ paths: [join(owner.source, 'inner')] })
+  expect([modeOf(owner.source), modeOf((await owner.restore()).copy)]).toEqual(['750', '700'])
+})
+
 test('a file that leaves a private folder for an open one is made private itself', async () => {
   const owner = await openOwner({ 'private/file': 'x', 'public/free': 'x' })
   for (const name of ['private/file', 'public/free']) chmodSync(join(owner.source, name), 0o644)

@@ -9,6 +9,7 @@ import type { ChunkReader } from '../repository/chunk-reader.js'
 import { findSnapshot } from '../repository/find-snapshot.js'
 import type { Repository } from '../repository/repository.js'
 import { entryIn, type History, historyReader, newestWith, type Place, pathIn } from './history.js'
+import { inOldHome } from './old-home.js'
 import { existsAsTyped, selectPlaces } from './search.js'
 
 /** The most paths that one pattern may stand for, where all are held at once. */
@@ -73,6 +74,9 @@ export async function findEntries(
   if (found.length > 0 && !(await existsAsTyped(all, pathText))) return found
   const overall = await selectIn(all, pathText, at)
   if (overall.found.length > 0) return overall.found
+  const former = inOldHome(snapshot, pathText)
+  const formerly = former === undefined ? [] : (await selectIn(alone, former, 0)).found
+  if (formerly.length > 0) return formerly
   throw lacking(snapshot, pathText, snapshots[overall.newest])
 }
 

@@ -1,8 +1,5 @@
-import { homedir } from 'node:os'
-import { resolve } from 'node:path'
-import { codeOf, KithError } from '../../base/errors.js'
+import { KithError } from '../../base/errors.js'
 import { type Found, findEntries } from '../browse/find-entry.js'
-import { escapeGlob } from '../files/glob.js'
 import { JOURNAL_SUFFIXES } from '../files/journals.js'
 import { childPath, isWithin, pathFromText, pathToText } from '../files/paths.js'
 import { fitsPath } from '../files/typed-path.js'
@@ -11,7 +8,7 @@ import { decodeAttributes, typeOf } from '../format/tree.js'
 import type { ChunkReader } from '../repository/chunk-reader.js'
 import { FolderCursor } from '../repository/folder-cursor.js'
 import { MAX_RESTORE_PATHS, type RestoreRequest } from '../vault.js'
-import { type MovedHome, oldHomeOf } from './old-home.js'
+import type { MovedHome } from './moved-home.js'
 
 export interface Choosing {
   readonly reader: ChunkReader
@@ -40,7 +37,8 @@ export async function choose(
   if (asked.length > MAX_RESTORE_PATHS)
     throw new KithError('usage', `Give at most ${MAX_RESTORE_PATHS} paths, or their folder, or a pattern.`)
   let tops: Found[] = []
-  for (const path of new Set(asked)) tops = outermost([...tops, ...(await named(choosing, path))])
+  for (const path of new Set(asked))
+    tops = outermost([...tops, ...(await findEntries(choosing.reader, choosing.snapshot, path))])
   if (request.here && tops[0].path === '/')
     tops = await opened(choosing, tops, ({ entry }) => decodeAttributes(entry.attributes).passage === true)
   if (moved) {
@@ -50,19 +48,6 @@ export async function choose(
   tops = outermost([...tops, ...(await journalsBeside(choosing, tops))])
   if (request.here) refuseNamesakes(tops)
   return tops
-}
-
-/** Under a new user name, `~/a` also means what was in the old home. */
-async function named({ reader, snapshot }: Choosing, path: string): Promise<Found[]> {
-  try {
-    return await findEntries(reader, snapshot, path)
-  } catch (error) {
-    const [oldHome, home] = [oldHomeOf(snapshot), resolve(homedir())]
-    if (codeOf(error) !== 'no-such-path' || !oldHome || oldHome === home || !isWithin(path, home)) throw error
-    return findEntries(reader, snapshot, escapeGlob(oldHome) + path.slice(home.length)).catch(() => {
-      throw error
-    })
-  }
 }
 
 function outermost(all: readonly Found[]): Found[] {

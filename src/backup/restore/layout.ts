@@ -1,12 +1,13 @@
 import { dirname, resolve } from 'node:path'
 import type { Found } from '../browse/find-entry.js'
+import { homeAround } from '../browse/old-home.js'
 import { isWithin, pathFromText, pathToText } from '../files/paths.js'
 import type { StoredSnapshot } from '../format/snapshot.js'
 import { decodeAttributes } from '../format/tree.js'
 import type { RestoreRequest } from '../vault.js'
 import { type Choosing, choose } from './choose.js'
 import { baseFor, type Choice, type Destination, openDestination } from './destination.js'
-import { homeAround, type MovedHome, movedHome } from './old-home.js'
+import { type MovedHome, movedHome } from './moved-home.js'
 import type { Succession } from './present-accounts.js'
 
 /** What goes where. */

@@ -1,5 +1,6 @@
 import { type BigIntStats, constants, readlinkSync, realpathSync } from 'node:fs'
 import { codeOf } from '../../base/errors.js'
+import { ACCESS_ACL, decodeAcl, modeWithoutAcl } from '../files/acl.js'
 import { systemPath } from '../files/paths.js'
 import { reasonOf } from '../files/problems.js'
 import { FILE_TYPE_BITS, splitDevice } from '../files/system.js'
@@ -70,6 +71,7 @@ export function describe(path: string, stat: BigIntStats, followed: boolean, pas
   const stamp = type === 'file' ? stampOf(stat) : ''
   const settled = Math.abs(Date.now() - Number(stat.ctimeMs)) > tickMsAt(stat.ctimeNs)
   if (stamp && settled) attributes.stamp = lastingStamp(stamp, path, stat)
+  if (passage) attributes.mode = plainMode(path, attributes.mode)
   if (type === 'symlink') attributes.target = readlinkSync(systemPath(path), 'latin1')
   if (type.endsWith('device')) attributes.device = splitDevice(stat.rdev)
   if (type !== 'folder' && stat.nlink > 1n)
@@ -88,6 +90,16 @@ export function describe(path: string, stat: BigIntStats, followed: boolean, pas
   const sparse = Number(stat.blocks) * 512 < size
   const { xattrs } = attributes
   return { attributes: encodeAttributes(attributes), size, stamp, sparse, settled, followed, problem, xattrs }
+}
+
+/** A passage is stored without its access control list, whose mask must not pass for the rights of its group. */
+function plainMode(folder: string, mode: number): number {
+  try {
+    const list = readXattrs(`${folder}/`)?.find(([name]) => name === ACCESS_ACL)
+    return list ? modeWithoutAcl(mode, decodeAcl(list[1])) : mode
+  } catch {
+    return mode
+  }
 }
 
 function timeOf(nanos: bigint): { mtimeSeconds: number; mtimeNanos: number } {

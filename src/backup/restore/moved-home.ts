@@ -1,26 +1,13 @@
 import { access, constants, realpath, stat } from 'node:fs/promises'
 import { homedir } from 'node:os'
 import { dirname, resolve } from 'node:path'
+import { oldHomeOf } from '../browse/old-home.js'
 import { isWithin } from '../files/paths.js'
 import type { SnapshotRecord } from '../format/snapshot.js'
-
-const USUAL_HOME = /^(?:.*?\/(?:home|Users)\/[^/]+|\/root)(?=\/|$)/
 
 export interface MovedHome {
   readonly from: string
   readonly to: string
-}
-
-/** The home folder that a path lies in: that of the snapshot's maker, or else one where systems put them. */
-export function homeAround({ home }: SnapshotRecord, path: string): string | undefined {
-  return home !== undefined && home !== '/' && isWithin(path, home) ? home : USUAL_HOME.exec(path)?.[0]
-}
-
-/** The home folder that a snapshot has files of. Of several, only its maker's counts. None if this user made it. */
-export function oldHomeOf(snapshot: SnapshotRecord): string | undefined {
-  if (snapshot.home === resolve(homedir())) return undefined
-  const homes = new Set(snapshot.sources.flatMap(({ path }) => homeAround(snapshot, path) ?? []))
-  return [...homes].find((home) => homes.size === 1 || home === snapshot.home)
 }
 
 /** For a restore in place by a user with another name, who can neither make the old home folder nor write in it. */
