@@ -57,6 +57,8 @@ export const open = promised(
 )
 export const access = promised(system.access)
 export const lchown = promised(system.find)
+/** The simulated disks have no links. */
+export const lstat = promised(system.stat)
 export const mkdir = promised(system.mkdir)
 export const readdir = promised(system.readdir)
 export const readFile = promised(system.readFile)
