@@ -144,6 +144,8 @@ export interface BackupResult extends Problems {
   readonly addedBytes: number
   /** The lines of `exclude` that matched nothing. */
   readonly unmatched?: readonly string[]
+  /** In the first backup after one of release 1: the lines that leave out something that they did not then. */
+  readonly newlyExcluding?: readonly string[]
 }
 
 /** Of the paths and patterns of one restore. */

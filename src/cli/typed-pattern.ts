@@ -12,7 +12,7 @@ import { usageError } from './arguments.js'
 export async function typedPattern(typed: string, sources: readonly string[]): Promise<string> {
   const not = typed.startsWith('!') ? '!' : ''
   const pattern = typed.slice(not.length)
-  if (pattern.trim() === '') throw usageError("A pattern is empty. Give one such as '*.tmp' or ~/Downloads.")
+  if (typed.trim() === '') throw usageError("A pattern is empty. Give one such as '*.tmp' or ~/Downloads.")
   // As a line of its own it would be a comment.
   if (typed.startsWith('#')) return `\\${typed}`
   const isFull = pattern.startsWith('/') || belowHome(pattern) !== undefined

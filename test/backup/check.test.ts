@@ -31,11 +31,15 @@ describe('check', () => {
   test('counts a copy as mended also when a repair beside it is quicker', async () => {
     const { vault, holders } = await withHistory()
     flipByte(bySize(holders[0])[0])
-    const onProgress = () => void (vault.health().faults > 0 && vault.repair(work))
+    let repairing: Promise<unknown> | undefined
+    const onProgress = () => {
+      if (vault.health().faults > 0) repairing ??= vault.repair(work)
+    }
     expect(await vault.check({ readData: true }, { ...work, onProgress })).toMatchObject({
       ...SOUND,
       mended: 1,
     })
+    await repairing
   })
 
   test('makes one sound pack of two copies that are damaged in different places', async () => {

@@ -1,4 +1,4 @@
-import { appendFileSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { appendFileSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { PartQueue } from '../../src/backup/save/part-queue.js'
@@ -87,4 +87,22 @@ test('a database that was added alone brings its journal, unless that is exclude
     files: 2,
     problems: [],
   })
+})
+
+test('a database that was added through a link brings its journal, and so does a journal that is a link', async () => {
+  const owner = await openOwner({
+    'real/data': 'pages',
+    'real/data-wal': 'log',
+    'real/other': 'more',
+    'links/': '',
+  })
+  const link = join(owner.source, 'links/app.db')
+  const saved = async (...paths: string[]) => {
+    expect(await owner.backup({ paths })).toMatchObject({ files: 2, problems: [] })
+    return contentsOf(join((await owner.restore()).copy, 'links'))
+  }
+  symlinkSync('../real/data', link)
+  expect(await saved(link)).toEqual({ 'app.db': 'pages', 'app.db-wal': 'log' })
+  symlinkSync('../real/other', `${link}-wal`)
+  expect(await saved(link, `${link}-wal`)).toEqual({ 'app.db': 'pages', 'app.db-wal': 'more' })
 })

@@ -14,6 +14,7 @@ import { writeFiles } from '../support/file-tree.js'
 import { scratchFolder } from '../support/holders.js'
 
 const [COMPOSED, APART] = ['caf\u00e9', 'cafe\u0301']
+const NAMELESS = ['.', './', '/', '//', '..', '../', './.', '/.', './/', '/ ']
 
 /** A home folder with these empty files. */
 function homeWith(...names: string[]) {
@@ -118,8 +119,16 @@ test('lines in the syntax of gitignore leave out what an independent reader of i
   const line = fc
     .tuple(either('!'), either('/'), fc.array(part, { minLength: 1, maxLength: 3 }), either('/'), either(' '))
     .map(([not, top, parts, folder, space]) => not + top + parts.join('/') + folder + space)
-  const property = fc.property(fc.array(line, { maxLength: 4 }), (lines) => {
+  const odd = fc
+    .tuple(either('!'), fc.constantFrom(...NAMELESS, '*/.', '**/.', '**//', 'a//fa', 'a/./fa', 'a/..', '//*'))
+    .map(([not, text]) => not + text)
+  const anyLine = fc.oneof({ arbitrary: line, weight: 4 }, { arbitrary: odd, weight: 1 })
+  const property = fc.property(fc.array(anyLine, { maxLength: 4 }), (lines) => {
     expect(scan([home], lines).files.sort()).toEqual(ignore({ ignorecase: false }).add(lines).filter(files))
   })
   fc.assert(property, { numRuns: 400, seed: 1 })
+})
+
+test.each([...NAMELESS, '!', '!/'])('the line %j matches nothing, and is known for that', (line) => {
+  expect(scan([homeWith('a/f', 'g')], [line])).toEqual({ files: ['a/f', 'g'], unmatched: [line] })
 })

@@ -11,12 +11,16 @@ import {
 } from 'node:fs'
 import { join } from 'node:path'
 import { expect, onTestFinished, test, vi } from 'vitest'
+import { oldHomeOf } from '../../src/backup/browse/old-home.js'
+import { FolderMaker } from '../../src/backup/restore/make-folders.js'
 import { fingerprint, namesBelow, noise, writeFiles } from '../support/file-tree.js'
 import { openOwner } from '../support/repository.js'
 
 test('several paths and patterns come back together, at their own paths or straight in the target', async () => {
   const names = ['a/x.jpg', 'a/y.jpg', 'a/z.txt', 'a-b/x.jpg', 'cafe\xcc\x81/[1]', 'db', 'db-wal', 'other']
-  const owner = await openOwner(Object.fromEntries(names.map((name) => [name, name])))
+  const owner = await openOwner(
+    Object.fromEntries(names.map((name) => [name, name === 'db' ? 'SQLite format 3\0' : name])),
+  )
   await owner.backup()
   const at = (...typed: string[]) => typed.map((name) => join(owner.source, name))
 
@@ -116,7 +120,7 @@ test('a dry run changes nothing, and says what the restore then does', async () 
     'replace swapped',
     'create swapped/in',
   ])
-  expect(preview.warnings).toEqual([expect.stringContaining(`no ${copy}/edited-wal`)])
+  expect(preview.warnings).toEqual([expect.stringContaining(`no such journal as ${copy}/edited-wal`)])
   expect(fingerprint(target)).toEqual(before)
 
   const { files, bytes, unchanged, problems } = preview
@@ -138,4 +142,34 @@ test('names that differ only in case are two files where the disk allows that', 
   writeFiles(copy, { b: '3' })
   expect(await owner.restore({ target, overwrite: true })).toMatchObject({ unchanged: 3, problems: [] })
   expect(readFileSync(join(copy, 'b'), 'utf8')).toBe('4')
+})
+
+test('twins that go straight into the target are known in either order', async () => {
+  const { source: target } = await openOwner()
+  const maker = new FolderMaker({ target, overwrite: true, dryRun: true, processMark: '' })
+  const prepare = (name: string) =>
+    maker.prepare({ path: join(target, name), kind: 'other', onlyLeads: false })
+  expect(['img.jpg', 'IMG.JPG'].map(prepare)).toMatchObject(['plain', { isTwin: true }])
+})
+
+test('in place, a path in this home does not stand for one in a home that has not moved', async () => {
+  const owner = await openOwner({ '.bashrc': 'old' })
+  onTestFinished(() => void vi.unstubAllEnvs())
+  vi.stubEnv('HOME', owner.source)
+  await owner.backup()
+  writeFiles(owner.source, { '.bashrc': 'new' })
+  vi.stubEnv('HOME', join(owner.folder, 'other'))
+  const request = { path: join(owner.folder, 'other/.bashrc'), target: '/', overwrite: true }
+  await expect(owner.restore(request)).rejects.toMatchObject({ code: 'no-such-path' })
+  expect(readFileSync(join(owner.source, '.bashrc'), 'utf8')).toBe('new')
+})
+
+test('only a home where systems put them is taken for the old one', () => {
+  const paths = ['/home/ann/a', '/var/home/ann', '/Users/ann', '/mnt/old/home/ann']
+  expect(paths.map((path) => oldHomeOf({ sources: [{ path }] } as never))).toEqual([
+    '/home/ann',
+    '/var/home/ann',
+    '/Users/ann',
+    undefined,
+  ])
 })

@@ -127,3 +127,30 @@ test.runIf(IS_ROOT)(
     expect(nameless.warnings).toEqual([expect.stringContaining('no names of owners')])
   },
 )
+
+test('a file that leaves a private folder is made private also inside an open folder that is there already', async () => {
+  const owner = await openOwner({ 'docs/deep/file': 'x', 'docs/file': 'x' })
+  const target = join(owner.folder, 'open')
+  mkdirSync(join(target, 'docs/deep'), { recursive: true })
+  for (const name of ['..', '.', 'docs', 'docs/deep']) chmodSync(join(target, name), 0o755)
+  for (const name of ['docs/deep/file', 'docs/file']) chmodSync(join(owner.source, name), 0o644)
+  chmodSync(owner.source, 0o700)
+  await owner.backup()
+  const { warnings } = await owner.restore({ path: join(owner.source, 'docs'), here: true, target })
+  expect(warnings).toContainEqual(expect.stringContaining('stricter mode'))
+  expect([modeOf(target, 'docs/file'), modeOf(target, 'docs/deep/file')]).toEqual(['600', '600'])
+})
+
+test("the mask of a list does not pass for a group's rights, on a folder or on a file that leaves it", async () => {
+  const owner = await openOwner({ 'listed/plain': 'x', 'shared/listed': 'x' })
+  const target = join(owner.folder, 'open')
+  mkdirSync(target)
+  for (const folder of [owner.folder, owner.source, target]) chmodSync(folder, 0o755)
+  writeXattr(join(owner.source, 'listed'), ACCESS_ACL, aclOf(4242, '71010'))
+  chmodSync(join(owner.source, 'listed/plain'), 0o644)
+  chmodSync(join(owner.source, 'shared'), 0o750)
+  writeXattr(join(owner.source, 'shared/listed'), ACCESS_ACL, aclOf(4242, '64440'))
+  await owner.backup()
+  await owner.restore({ path: join(owner.source, '*/*'), here: true, target })
+  expect([modeOf(target, 'plain'), modeOf(target, 'listed')]).toEqual(['600', '600'])
+})

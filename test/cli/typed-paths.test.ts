@@ -82,3 +82,11 @@ test('restore sends each path in full, and finds its target in either Unicode fo
     target: join(home, 'cafe\u0301/new'),
   })
 })
+
+test('exclude refuses a line that names nothing, and still removes one', async () => {
+  const { state, run } = await user({ 'w/f': '' }, { paths: ['~/w'], exclude: ['.'] })
+  for (const line of ['/', './', '!'])
+    expect((await run(['exclude', line])).stderr).toContain('names nothing')
+  expect((await run(['exclude', '--remove', '.'])).code).toBe(0)
+  expect((await loadConfig(state)).exclude).toEqual([])
+})

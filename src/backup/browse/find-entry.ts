@@ -54,6 +54,7 @@ export async function findEntries(
   reader: ChunkReader,
   snapshot: StoredSnapshot,
   pathText = '/',
+  { orInOldHome = true } = {},
 ): Promise<Found[]> {
   const isPattern = hasWildcards(pathText)
   const alone: History = { reader, snapshots: [snapshot], onMissing: refuseMissing }
@@ -74,7 +75,7 @@ export async function findEntries(
   if (found.length > 0 && !(await existsAsTyped(all, pathText))) return found
   const overall = await selectIn(all, pathText, at)
   if (overall.found.length > 0) return overall.found
-  const former = inOldHome(snapshot, pathText)
+  const former = orInOldHome ? inOldHome(snapshot, pathText) : undefined
   const formerly = former === undefined ? [] : (await selectIn(alone, former, 0)).found
   if (formerly.length > 0) return formerly
   throw lacking(snapshot, pathText, snapshots[overall.newest])

@@ -55,3 +55,11 @@ export function modeWithoutAcl(mode: number, entries: readonly AclEntry[]): numb
   }
   return (mode & ~0o77) | (group << 3) | other
 }
+
+/** The access control list among an entry's extended attributes. */
+export function accessAclIn(
+  xattrs: readonly (readonly [string, string])[] | undefined,
+): AclEntry[] | undefined {
+  const list = xattrs?.find(([name]) => name === ACCESS_ACL)
+  return list && decodeAcl(list[1])
+}

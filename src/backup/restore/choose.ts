@@ -1,13 +1,15 @@
+import { resolve } from 'node:path'
 import { KithError } from '../../base/errors.js'
 import { type Found, findEntries } from '../browse/find-entry.js'
 import { JOURNAL_SUFFIXES } from '../files/journals.js'
 import { childPath, isWithin, pathFromText, pathToText } from '../files/paths.js'
 import { fitsPath } from '../files/typed-path.js'
 import type { StoredSnapshot } from '../format/snapshot.js'
-import { decodeAttributes, typeOf } from '../format/tree.js'
+import { decodeAttributes, type TreeEntry, typeOf } from '../format/tree.js'
 import type { ChunkReader } from '../repository/chunk-reader.js'
 import { FolderCursor } from '../repository/folder-cursor.js'
 import { MAX_RESTORE_PATHS, type RestoreRequest } from '../vault.js'
+import { isJournalOf } from './databases.js'
 import type { MovedHome } from './moved-home.js'
 
 export interface Choosing {
@@ -27,6 +29,11 @@ export function asksForAllOf(request: RestoreRequest, folder: string): boolean {
   return askedPaths(request).some((path) => fitsPath(`${path.replace(/\/\*$/, '')}/**`, folder))
 }
 
+/** Whether a request puts each file back at its own path. */
+export function isInPlace({ target, here }: RestoreRequest): boolean {
+  return resolve(target) === '/' && !here
+}
+
 /** The entries that a request names, in the order of a walk and none inside another. */
 export async function choose(
   choosing: Choosing,
@@ -36,9 +43,14 @@ export async function choose(
   const asked = askedPaths(request)
   if (asked.length > MAX_RESTORE_PATHS)
     throw new KithError('usage', `Give at most ${MAX_RESTORE_PATHS} paths, or their folder, or a pattern.`)
+  // In place, `~/a` must not come to replace a file in another home.
+  const orInOldHome = moved !== undefined || !isInPlace(request)
   let tops: Found[] = []
   for (const path of new Set(asked))
-    tops = outermost([...tops, ...(await findEntries(choosing.reader, choosing.snapshot, path))])
+    tops = outermost([
+      ...tops,
+      ...(await findEntries(choosing.reader, choosing.snapshot, path, { orInOldHome })),
+    ])
   if (request.here && tops[0].path === '/')
     tops = await opened(choosing, tops, ({ entry }) => decodeAttributes(entry.attributes).passage === true)
   if (moved) {
@@ -82,19 +94,19 @@ async function opened(
 
 /** A database without its journal lacks its last changes, or has half of one. */
 async function journalsBeside({ reader }: Choosing, tops: readonly Found[]): Promise<Found[]> {
-  const byFolder = new Map<string, { parent: Found; names: string[] }>()
+  const byFolder = new Map<string, { parent: Found; databases: Map<string, TreeEntry> }>()
   for (const { entry, parent } of tops) {
     if (!parent || typeOf(entry) !== 'file') continue
-    const folder = byFolder.get(parent.path) ?? { parent, names: [] }
-    folder.names.push(...JOURNAL_SUFFIXES.map((suffix) => entry.name + suffix))
+    const folder = byFolder.get(parent.path) ?? { parent, databases: new Map() }
+    for (const suffix of JOURNAL_SUFFIXES) folder.databases.set(entry.name + suffix, entry)
     byFolder.set(parent.path, folder)
   }
   const journals: Found[] = []
-  for (const { parent, names } of byFolder.values()) {
+  for (const { parent, databases } of byFolder.values()) {
     const cursor = new FolderCursor(reader.folder(parent.entry.content, () => {}))
-    for (const name of names.sort()) {
+    for (const [name, database] of [...databases].sort(([a], [b]) => (a < b ? -1 : 1))) {
       const entry = await cursor.seek(name)
-      if (entry?.name === name && typeOf(entry) === 'file')
+      if (entry?.name === name && typeOf(entry) === 'file' && (await isJournalOf(reader, entry, database)))
         journals.push({ path: childPath(parent.path, name), entry, parent })
     }
   }

@@ -4,6 +4,7 @@ import { dirname, join } from 'node:path'
 import { codeOf, KithError } from '../../base/errors.js'
 import { syncFolder } from '../../storage/durable.js'
 import type { Found } from '../browse/find-entry.js'
+import { accessAclIn, modeWithoutAcl } from '../files/acl.js'
 import { isWithin, pathFromText, systemPath } from '../files/paths.js'
 import { reasonOf } from '../files/problems.js'
 import { type Attributes, decodeAttributes } from '../format/tree.js'
@@ -69,7 +70,9 @@ export function baseFor(found: Found, path: string, { place, isOpen }: Destinati
   for (let at: Found | undefined = found; at && isOpen; at = at.parent) {
     if (!isWithin(path, at.path) || isWithin(place, at.path)) continue
     const attributes = decodeAttributes(at.entry.attributes)
-    if ((attributes.mode & 0o001) === 0) barriers.push(attributes)
+    const list = accessAclIn(attributes.xattrs)
+    const mode = list ? modeWithoutAcl(attributes.mode, list) : attributes.mode
+    if ((mode & 0o001) === 0) barriers.push({ ...attributes, mode })
   }
   return { path, place, barriers }
 }

@@ -6,6 +6,7 @@ import { OutOfReach } from '../replicas.js'
 import type { ChunkReader } from '../repository/chunk-reader.js'
 import type { Repository } from '../repository/repository.js'
 import { MAX_THREADS, type ThreadPool } from '../threads/pool.js'
+import { isOrphan, ORPHAN } from './databases.js'
 import { draftKey, keptPlace, newDraft } from './drafts.js'
 import { fetchInto, type Want } from './fetcher.js'
 import type { Item } from './items.js'
@@ -87,7 +88,7 @@ export class FileRestorer {
 
   /** Syncs the whole drafts and names them, and returns those items. The rest is reported. */
   async commit(): Promise<Item[]> {
-    const { threads, problems, volumes } = this.#parts
+    const { reader, threads, problems, volumes } = this.#parts
     const unfinished = this.#whole().filter(({ finished }) => !finished)
     const setbacks = await this.#share(unfinished, (drafts) =>
       threads.leastBusy().call(
@@ -109,12 +110,22 @@ export class FileRestorer {
         'name',
         drafts.map(({ draft, item }) => ({ draft, path: item.place, isTaken: item.ground?.isTaken })),
       )
+    const journals = whole.filter(({ item }) => item.database)
+    const others = journals.length > 0 ? whole.filter(({ item }) => !item.database) : whole
     // Two threads could each find a twin's name free, and the later one would replace the other's file.
     const failures = await (whole.some(({ item }) => item.ground?.isTwin)
-      ? name(whole)
-      : this.#share(whole, name))
-    for (const [at, failure] of failures.entries()) whole[at].failure = failure
+      ? name(others)
+      : this.#share(others, name))
+    for (const [at, failure] of failures.entries()) others[at].failure = failure
+    // A journal gets its name only when its database has one.
+    if (journals.length > 0) {
+      for (const { item, failure } of this.#drafts.values()) if (failure) item.hasFailed = true
+      for (const draft of journals) if (await isOrphan(reader, draft.item)) draft.failure = ORPHAN
+      const sound = journals.filter(({ failure }) => !failure)
+      for (const [at, failure] of (await name(sound)).entries()) sound[at].failure = failure
+    }
     for (const { item, failure, loss } of this.#drafts.values()) {
+      if (failure) item.hasFailed = true
       const reason = failure ?? loss
       if (reason) problems.add(item.path, reason)
     }

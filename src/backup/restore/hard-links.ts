@@ -55,11 +55,18 @@ export class HardLinks {
   async link(repeats: readonly Item[]): Promise<{ linked: Item[]; write: Item[]; wait: Item[] }> {
     const { threads, problems } = this.#parts
     const [ready, linked, write, wait]: Item[][] = [[], [], [], []]
-    const chosen = new Set<Inode | undefined>()
+    const chosen = new Set<Inode>()
+    let pending: Set<Item> | undefined
     for (const item of repeats) {
       const inode = this.#inodeOf.get(item)
-      ;(inode?.place ? ready : chosen.has(inode) ? wait : write).push(item)
-      chosen.add(inode)
+      // A journal waits for its database. If that has failed, the journal is judged as it is written.
+      if (item.database) pending ??= new Set(repeats)
+      if (item.database && pending?.has(item.database)) wait.push(item)
+      else if (!inode || item.database?.hasFailed) write.push(item)
+      else {
+        ;(inode.place ? ready : chosen.has(inode) ? wait : write).push(item)
+        chosen.add(inode)
+      }
     }
     const failures = await threads.leastBusy().call(
       'name',

@@ -25,6 +25,10 @@ export interface Item {
   ground: Ground | undefined
   /** The attributes to give it, encoded as a byte string. Empty for a folder that keeps its own. */
   wanted: string
+  /** The file whose journal it would be, by its name. */
+  database?: Item
+  /** It was refused, or could not be written. */
+  hasFailed?: boolean
 }
 
 export interface Batch {

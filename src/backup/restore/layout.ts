@@ -5,7 +5,7 @@ import { isWithin, pathFromText, pathToText } from '../files/paths.js'
 import type { StoredSnapshot } from '../format/snapshot.js'
 import { decodeAttributes } from '../format/tree.js'
 import type { RestoreRequest } from '../vault.js'
-import { type Choosing, choose } from './choose.js'
+import { type Choosing, choose, isInPlace } from './choose.js'
 import { baseFor, type Choice, type Destination, openDestination } from './destination.js'
 import { type MovedHome, movedHome } from './moved-home.js'
 import type { Succession } from './present-accounts.js'
@@ -23,7 +23,7 @@ export interface Layout {
 export async function layOut(choosing: Choosing, request: RestoreRequest): Promise<Layout> {
   const { here, dryRun = false } = request
   const path = resolve(request.target)
-  const moving = path === '/' && !here ? await movedHome(choosing.snapshot) : undefined
+  const moving = isInPlace(request) ? await movedHome(choosing.snapshot) : undefined
   const tops = await choose(choosing, request, moving)
   const target = await openDestination(path, dryRun)
   if (here) {

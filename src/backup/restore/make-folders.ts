@@ -13,6 +13,7 @@ import {
 import { basename, dirname } from 'node:path'
 import { codeOf } from '../../base/errors.js'
 import { DEFAULT_ACL } from '../files/acl.js'
+import { databaseOf } from '../files/journals.js'
 import { childPath, isWithin, systemPath } from '../files/paths.js'
 import { reasonOf } from '../files/problems.js'
 import { isForeignVolume } from '../files/volumes.js'
@@ -51,6 +52,8 @@ export interface Ground {
   readonly isDoubtful?: boolean
   /** An earlier name in its folder may be the same to this disk. */
   readonly isTwin?: boolean
+  /** Nothing is here, but something with the name of its journal is. */
+  readonly hasJournal?: boolean
   /** In a dry run, why nothing could be written here. */
   readonly obstacle?: string
   /** The folder that was there already. */
@@ -75,6 +78,8 @@ interface Folder {
   readonly isForeign: boolean
   readonly obstacle?: string
   readonly twins: Twins
+  /** The names for which it has a journal. It is listed when the first file is found missing. */
+  databases?: ReadonlySet<string>
 }
 
 /** Makes the folders of a restore, and finds what is at the other names. Places come in the order of a walk. */
@@ -106,8 +111,9 @@ export class FolderMaker {
         for (const _ of namesIn(path)) throw new Error('directory not empty')
       const { obstacle } = around
       const isDoubtful = around.passesOnAcl || around.isForeign
-      if (!present && !isDoubtful && twin === undefined && !obstacle) return 'plain'
-      return { isTaken: present !== undefined, isDoubtful, isTwin: twin !== undefined, obstacle }
+      const hasJournal = !present && !around.isNew && databasesIn(around).has(basename(path))
+      if (!present && !isDoubtful && twin === undefined && !obstacle && !hasJournal) return 'plain'
+      return { isTaken: present !== undefined, isDoubtful, isTwin: twin !== undefined, hasJournal, obstacle }
     } catch (error) {
       this.#refused = path
       return { refused: reasonOf(error) }
@@ -119,7 +125,9 @@ export class FolderMaker {
     while (this.#open.length > 0 && this.#open[this.#open.length - 1].path !== path) this.#open.pop()
     if (this.#open.length === 0) {
       const isThere = !this.#settings.dryRun || existsSync(systemPath(path))
-      this.#open.push(isThere ? this.#existing(path) : newFolder(path, false))
+      // With `here`, its entries come from several folders, and so in any order.
+      const twins = new Twins({ inOrder: false })
+      this.#open.push({ ...(isThere ? this.#existing(path) : newFolder(path, false)), twins })
     }
     return this.#open[this.#open.length - 1]
   }
@@ -182,6 +190,21 @@ export class FolderMaker {
 
 function newFolder(path: string, isForeign: boolean): Folder {
   return { path, isNew: true, passesOnAcl: false, isForeign, twins: new Twins() }
+}
+
+function databasesIn(folder: Folder): ReadonlySet<string> {
+  if (folder.databases) return folder.databases
+  const databases = new Set<string>()
+  try {
+    for (const name of namesIn(folder.path)) {
+      const database = databaseOf(name)
+      if (database !== undefined) databases.add(database)
+    }
+  } catch {
+    // A folder that cannot be listed may still be written.
+  }
+  folder.databases = databases
+  return databases
 }
 
 function presentAt(path: string): Stats | undefined {

@@ -1,6 +1,15 @@
 import { counted, listed } from '../../base/text.js'
 import type { AccountKind } from '../files/accounts.js'
-import { ACCESS_ACL, ACL_TAG, type AclEntry, decodeAcl, encodeAcl, isAcl, namedKind } from '../files/acl.js'
+import {
+  ACCESS_ACL,
+  ACL_TAG,
+  type AclEntry,
+  accessAclIn,
+  decodeAcl,
+  encodeAcl,
+  isAcl,
+  namedKind,
+} from '../files/acl.js'
 import { pathToText } from '../files/paths.js'
 import type { Attributes } from '../format/tree.js'
 import { type Accounts, isOwnGroup } from './present-accounts.js'
@@ -46,7 +55,10 @@ export class Ownership {
     if (stored.type === 'symlink') return wanted
     if (!isSameCircle) wanted = withoutGroup(wanted)
     if (barriers.length > 0) {
-      const admitsGroup = barriers.every((each) => (each.mode & 0o010) !== 0 && each.gid === stored.gid)
+      // Beside a list, the group's bits also let in the users that it names.
+      const admitsGroup =
+        !accessAclIn(stored.xattrs) &&
+        barriers.every((each) => (each.mode & 0o010) !== 0 && each.gid === stored.gid)
       wanted = { ...wanted, mode: wanted.mode & ~(admitsGroup ? 0o007 : 0o077) }
     }
     if (wanted.mode !== stored.mode && !stored.passage && this.#narrowed.count++ === 0)

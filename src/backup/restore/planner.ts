@@ -1,10 +1,12 @@
 import { dirname } from 'node:path'
 import { counted, listed } from '../../base/text.js'
+import { databaseOf } from '../files/journals.js'
 import { isWithin, pathToText } from '../files/paths.js'
 import { type Attributes, decodeAttributes, encodeAttributes } from '../format/tree.js'
 import type { Thread } from '../threads/thread.js'
 import { EXISTS } from './causes.js'
 import { findRight } from './compare.js'
+import { isDatabase, isOrphan, JournalPairs, ORPHAN } from './databases.js'
 import type { RestoreParts } from './file-restorer.js'
 import type { HardLinks } from './hard-links.js'
 import type { Item } from './items.js'
@@ -20,7 +22,7 @@ const MAX_STALE_JOURNALS = 1000
 /** What becomes of the items of a batch that are not folders. Those that are refused have been reported. */
 export interface Plan {
   readonly write: Item[]
-  /** Further names of a file that came earlier. */
+  /** Further names of a file that came earlier, and the journals that have to wait for those. */
   readonly link: Item[]
   /** Their content is right, and their attributes are to be set. */
   readonly amend: Item[]
@@ -40,8 +42,11 @@ export class Planner {
   readonly #planning: Planning
   /** Always the same one, since it remembers which folders it made or refused. */
   readonly #preparer: Thread<RestoreTasks>
-  /** They lie beside a file that is replaced, and have not turned up in the snapshot. */
+  /** They lie beside a file that is written, and the snapshot's own have not turned up to take their place. */
   readonly #staleJournals = new Set<string>()
+  readonly #pairs = new JournalPairs()
+  /** The folders that kept an open mode, so that the barriers of their base pass on to their entries. */
+  readonly #exposed = new Set<string>()
   readonly #refusals = new WeakMap<Item, string>()
   readonly #opener = { count: 0, first: '' }
 
@@ -69,7 +74,8 @@ export class Planner {
   /** For items that have been prepared. It sets their `wanted`. */
   async plan(items: readonly Item[]): Promise<Plan> {
     const { overwrite, links } = this.#planning
-    const { problems, threads, onArrived } = this.#parts
+    const { reader, onArrived } = this.#parts
+    this.#pairs.note(items)
     const files: Item[] = []
     for (const item of items) {
       if (!item.ground) continue
@@ -83,11 +89,11 @@ export class Planner {
     const taken = files.filter(({ ground }) => ground?.isTaken)
     const likenesses = taken.length > 0 ? await findRight(this.#parts, taken) : undefined
     const plan: Plan = { write: [], link: [], amend: [], right: [] }
-    const replaced: string[] = []
+    const mayHaveJournals: Item[] = []
     let rightBytes = 0
     for (const item of items) {
       const refusal = item.ground ? undefined : this.#refusals.get(item)
-      if (refusal) problems.add(item.path, refusal)
+      if (refusal) this.#refuse(item, refusal)
       if (!item.ground || item.isFolder) continue
       const likeness = likenesses?.get(item)
       const isRepeat = links.isRepeat(item)
@@ -97,16 +103,16 @@ export class Planner {
         ;(overwrite && likeness.attributes === 'settable' ? plan.amend : plan.right).push(item)
         if (overwrite || likeness.attributes === 'same') links.restored(item, likeness.inode)
         rightBytes += item.size
-      } else if (item.ground?.isTaken && !overwrite) problems.add(item.path, EXISTS)
-      else if (item.ground?.obstacle) problems.add(item.path, item.ground.obstacle)
+      } else if (item.ground?.isTaken && !overwrite) this.#refuse(item, EXISTS)
+      else if (item.ground?.obstacle) this.#refuse(item, item.ground.obstacle)
+      else if (item.database?.hasFailed && (await isOrphan(reader, item))) this.#refuse(item, ORPHAN)
       else {
-        ;(isRepeat ? plan.link : plan.write).push(item)
-        if (item.ground?.isTaken) replaced.push(item.place)
+        ;(isRepeat || (item.database && links.isRepeat(item.database)) ? plan.link : plan.write).push(item)
+        if (item.ground?.isTaken || item.ground?.hasJournal) mayHaveJournals.push(item)
       }
     }
     if (likenesses?.size) onArrived(rightBytes)
-    for (const journal of replaced.length > 0 ? await threads.leastBusy().call('journals', replaced) : [])
-      this.#staleJournals.add(journal)
+    if (mayHaveJournals.length > 0) await this.#noteJournals(mayHaveJournals)
     if (this.#staleJournals.size > 0) this.#acquitJournals(files)
     return plan
   }
@@ -116,7 +122,7 @@ export class Planner {
     const journals = [...this.#staleJournals].map(pathToText)
     return [
       journals.length > 0 &&
-        `The snapshot has no ${listed(journals, 'or')}. A journal can damage a database that is older than it: move it away before you open the restored file.`,
+        `The snapshot has no such journal as ${listed(journals, 'or')}. A journal can damage a database that it was not written for: move it away before you open the restored file.`,
       count > 0 &&
         `${counted(count, 'folder')} that existed already, such as ${pathToText(first)}, let more users in than in the snapshot. Their modes were left as they are.`,
       ...this.#planning.ownership.warnings(),
@@ -129,17 +135,40 @@ export class Planner {
     if (!reused || reused.unfinished || (this.#planning.overwrite && !onlyLeads(item))) return false
     const isOpener = !stored.passage && (reused.mode & ~stored.mode & 0o001) !== 0
     if (isOpener && this.#opener.count++ === 0) this.#opener.first = item.place
+    if ((reused.mode & 0o011) !== 0 && this.#barriersOf(item).length > 0) this.#exposed.add(item.path)
     return true
   }
 
-  #wanted({ path, base, entry }: Item, stored: Attributes): string {
-    const isAtTop = base.barriers.length > 0 && dirname(path) === base.path
-    const wanted = this.#planning.ownership.adapt(path, stored, isAtTop ? base.barriers : NO_BARRIERS)
+  /** None where a folder between the item and its destination keeps others out. */
+  #barriersOf({ path, base }: Item): readonly Attributes[] {
+    if (base.barriers.length === 0) return NO_BARRIERS
+    const folder = dirname(path)
+    return folder === base.path || this.#exposed.has(folder) ? base.barriers : NO_BARRIERS
+  }
+
+  #refuse(item: Item, reason: string): void {
+    item.hasFailed = true
+    this.#parts.problems.add(item.path, reason)
+  }
+
+  async #noteJournals(written: readonly Item[]): Promise<void> {
+    const { threads, reader } = this.#parts
+    const entries = new Map(written.map(({ place, entry }) => [place, entry]))
+    for (const journal of await threads.leastBusy().call('journals', [...entries.keys()])) {
+      // Only this ending is also a word that people name their own files with.
+      const entry = journal.endsWith('-journal') ? entries.get(databaseOf(journal) ?? '') : undefined
+      if (!entry || (await isDatabase(reader, entry))) this.#staleJournals.add(journal)
+    }
+  }
+
+  #wanted(item: Item, stored: Attributes): string {
+    const { path, entry } = item
+    const wanted = this.#planning.ownership.adapt(path, stored, this.#barriersOf(item))
     return (wanted === stored ? entry.attributes : encodeAttributes(wanted)).toString('latin1')
   }
 
   #acquitJournals(files: readonly Item[]): void {
-    for (const { place } of files) this.#staleJournals.delete(place)
+    for (const { place, hasFailed } of files) if (!hasFailed) this.#staleJournals.delete(place)
     for (const journal of [...this.#staleJournals].slice(MAX_STALE_JOURNALS))
       this.#staleJournals.delete(journal)
   }

@@ -9,16 +9,21 @@ const NOT_ASCII = /[\x80-\xff]/
 
 /** Finds the names in one folder that some disks take for the same: those that differ in case or Unicode form alone. */
 export class Twins {
-  /** Capitals and separate accents sort first, so a name that has neither need not be remembered. */
+  readonly #inOrder: boolean
   #unfolded?: Map<string, string>
 
-  /** Give it the names in their order. It returns an earlier one that this may be mistaken for. */
+  /** Capitals and separate accents sort first, so of names that come in order only those need be remembered. */
+  constructor({ inOrder = true } = {}) {
+    this.#inOrder = inOrder
+  }
+
+  /** Returns an earlier name that this may be mistaken for. */
   note(name: string): string | undefined {
     const folded = NOT_ASCII.test(name)
       ? pathFromText(comparableName(name).toUpperCase().toLowerCase())
       : name.toLowerCase()
     const earlier = this.#unfolded?.get(folded)
-    if (earlier !== undefined || folded === name) return earlier
+    if (earlier !== undefined || (this.#inOrder && folded === name)) return earlier
     this.#unfolded ??= new Map()
     if (this.#unfolded.size < MAX_NAMES) this.#unfolded.set(folded, name)
     return undefined

@@ -93,7 +93,7 @@ async function pass(job: Job, clock: Clock, shipment: Shipment): Promise<Saved |
   const paths = [...new Set(request.paths.map((path) => resolve(path)))]
   const watch = new SourceWatch(paths, request.allowEmpty ? [] : repository.snapshots())
   try {
-    const { root, files, bytes, disks, unmatched, owners } = await scanInto(job, sink, {
+    const { root, files, bytes, disks, unmatched, newlyExcluding, owners } = await scanInto(job, sink, {
       phase: 'backing up',
       problems,
       watch,
@@ -102,8 +102,11 @@ async function pass(job: Job, clock: Clock, shipment: Shipment): Promise<Saved |
     const summary = problems.summary()
     if (!request.allowEmpty) refuseIfNothingIsThere(watch, places.sources, summary)
     await sink.writer.finish()
+    const last = repository.snapshots().at(-1)
+    // Only release 1 made snapshots without a home.
+    const isNews = last !== undefined && last.home === undefined && newlyExcluding.length > 0
     const record: SnapshotRecord = {
-      sequence: (repository.snapshots().at(-1)?.sequence ?? 0) + 1,
+      sequence: (last?.sequence ?? 0) + 1,
       startMs,
       endMs: Math.round(clock.nowMs()),
       machine: request.machine,
@@ -121,7 +124,15 @@ async function pass(job: Job, clock: Clock, shipment: Shipment): Promise<Saved |
     }
     const snapshot = await shipment.conclude(record, sink.groups())
     if (!snapshot) return undefined
-    return { snapshot, files, bytes, addedBytes: sink.writer.savedBytes, ...summary, unmatched }
+    return {
+      snapshot,
+      files,
+      bytes,
+      addedBytes: sink.writer.savedBytes,
+      ...summary,
+      unmatched,
+      ...(isNews && { newlyExcluding }),
+    }
   } finally {
     await sink.writer.settle()
   }

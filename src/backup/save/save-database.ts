@@ -84,7 +84,7 @@ async function saveJournals(
     const content = await previous.contentIfSame(formerJournals?.get(suffix), journal.description)
     const file = content
       ? { attributes, content, size }
-      : await saveFile(files, path + suffix, journal.description)
+      : await saveFile(files, journal.path, journal.description)
     if (file) saved.push({ suffix, file })
   }
   return saved

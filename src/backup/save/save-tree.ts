@@ -75,7 +75,7 @@ export async function saveTree(
   const databaseParts = { files, threads, previous }
   let folder = '/'
   /** For each open folder, the databases that are saved together with their journals. */
-  const databases: (Set<string> | undefined)[] = [undefined]
+  const databases: (Map<string, Promise<SavedDatabase>> | undefined)[] = [undefined]
 
   /** The listing has no journal that was begun after it, so a database is also known by its first bytes. */
   async function read(
@@ -84,6 +84,17 @@ export async function saveTree(
   ): Promise<SavedFile | SavedDatabase | undefined> {
     const file = await saveFile(files, path, description)
     return file?.asDatabase ? saveDatabase(databaseParts, { path, description: file.asDatabase, file }) : file
+  }
+
+  /** A path that was added is always saved: as it was read with its database, or else by itself. */
+  async function addedJournal(
+    saving: Promise<SavedDatabase>,
+    path: string,
+    description: Description,
+  ): Promise<SavedFile | undefined> {
+    const database = await saving
+    const journal = database.journals.find(({ suffix }) => database.path + suffix === path)
+    return journal?.file ?? saveFile(files, path, description)
   }
 
   async function add(name: string, description: Description, hasJournal: boolean): Promise<void> {
@@ -95,7 +106,12 @@ export async function saveTree(
       tree.enter(name, attributes)
       return previous.enter(name)
     }
-    if (type === 'file' && databases.at(-1)?.has(databaseOf(name) ?? '')) return
+    const saving = type === 'file' ? databases.at(-1)?.get(databaseOf(name) ?? '') : undefined
+    if (saving) {
+      const path = childPath(folder, name)
+      if (followed) tree.add(name, addedJournal(saving, path, description), path)
+      return
+    }
     let content = type === 'file' ? await previous.unchanged(name, description) : NO_CONTENT
     if (!content && parts.onUnread) {
       parts.onUnread(size)
@@ -104,10 +120,11 @@ export async function saveTree(
     const file = content && { attributes, content, size }
     const tallied = followed ? childPath(folder, name) : undefined
     if (hasJournal && type === 'file' && !parts.onUnread) {
-      databases.push((databases.pop() ?? new Set<string>()).add(name))
       const formerJournals = await previous.journalsOf(name)
       const database = { path: childPath(folder, name), description, file, formerJournals }
-      tree.add(name, saveDatabase(databaseParts, database), tallied)
+      const saved = saveDatabase(databaseParts, database)
+      databases.push((databases.pop() ?? new Map()).set(name, saved))
+      tree.add(name, saved, tallied)
     } else tree.add(name, file ?? read(childPath(folder, name), description), tallied)
     done.seenBytes += size
     if (!content) return

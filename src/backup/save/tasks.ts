@@ -17,6 +17,8 @@ export interface ScanReport {
   readonly disks: DiskReport
   /** The lines of `exclude` that matched nothing. */
   readonly unmatched: string[]
+  /** Those that left out something that release 1 would have backed up. */
+  readonly newlyExcluding: string[]
   readonly owners: OwnerNames
 }
 
@@ -48,7 +50,12 @@ export function saveTasks(request: ScanRequest): SaveTasks {
       return batch && handOver(new Uint8Array(batch))
     },
     measure: () => measured.next(),
-    report: () => ({ disks: disks.report(), unmatched: lines.unmatched, owners: owners.names() }),
+    report: () => ({
+      disks: disks.report(),
+      unmatched: lines.unmatched,
+      newlyExcluding: lines.newlyExcluding,
+      owners: owners.names(),
+    }),
     describe({ path, followed }) {
       try {
         return describeAnew(path, followed)

@@ -2,9 +2,13 @@ import { lstatSync, realpathSync } from 'node:fs'
 import { homedir } from 'node:os'
 import { posix } from 'node:path'
 import { ANY_DEPTH, escapeGlob, globToRegExp, hasWildcards } from '../files/glob.js'
-import { comparableName, pathFromText, pathToText, systemPath } from '../files/paths.js'
+import { childPath, comparableName, pathFromText, pathToText, systemPath } from '../files/paths.js'
 import { belowHome } from '../files/typed-path.js'
 import { mountPoints } from './mounts.js'
+
+/** A leading `./` and `{a,b}` meant nothing to release 1. */
+const NEW_SYNTAX = /^\.\/|\{.*,.*\}/s
+const BRACKETS = /(?<!\\)\[.*?\]/gs
 
 /** One line of `exclude`. */
 export interface Rule {
@@ -12,6 +16,8 @@ export interface Rule {
   /** It starts with `!`, and takes back what an earlier line left out. */
   readonly keeps: boolean
   readonly foldersOnly: boolean
+  /** Release 1 did not read the line in this way. */
+  readonly isNew: boolean
 }
 
 /** One part of a line, between slashes. With no `name` it stands for any number of folders. */
@@ -24,9 +30,15 @@ interface Part {
 /** Hears of each entry that some lines match, the deciding one last. */
 export type OnMatch = (path: string, rules: readonly Rule[]) => void
 
+/** True for a line such as `.`, `/` or `!`, which has no name in it and so can match nothing. */
+export function namesNothing(line: string): boolean {
+  return patternOf(line).split('/').every(isNoName)
+}
+
 /** The lines of `exclude`. Each is read as in a .gitignore at the top of a backed-up path, and also as a full path. */
 export class ExcludeLines {
-  readonly #readings: { fromTop: Part[]; fromRoot: Part[] }[] = []
+  readonly #readings: { pattern: string; fromTop: Part[]; fromRoot: { known: Part[]; anew: Part[] } }[] = []
+  readonly #newlyExcluding = new Set<string>()
   readonly #unmatched = new Set<string>()
   readonly #onMatch?: OnMatch
   #mountPoints?: Set<string>
@@ -34,16 +46,15 @@ export class ExcludeLines {
   constructor(lines: readonly string[], onMatch?: OnMatch) {
     this.#onMatch = onMatch
     for (const line of lines) {
-      const keeps = line.startsWith('!')
-      const pattern = line.slice(+keeps).replace(/(?<!\\)[ \r]+$/, '')
-      if (pattern === '' || line.startsWith('#')) continue
-      const rule = { line, keeps, foldersOnly: pattern.endsWith('/') }
-      const isAnchored = pattern.slice(0, -1).includes('/')
-      this.#readings.push({
-        fromTop: partsOf(rule, isAnchored ? pattern : `${ANY_DEPTH}/${pattern}`),
-        fromRoot: fullForms(pattern).flatMap((full) => partsOf(rule, posix.normalize(full))),
-      })
+      const [keeps, pattern] = [line.startsWith('!'), patternOf(line)]
+      if ((pattern === '' && !keeps) || line.startsWith('#')) continue
       this.#unmatched.add(line)
+      if (namesNothing(line)) continue
+      const rule = { line, keeps, foldersOnly: pattern.endsWith('/'), isNew: NEW_SYNTAX.test(pattern) }
+      const [known, anew] = [rule, { ...rule, isNew: true }].map((each) =>
+        fullForms(pattern).flatMap((full) => partsOf(each, posix.normalize(full))),
+      )
+      this.#readings.push({ pattern, fromTop: partsFromTop(rule, pattern), fromRoot: { known, anew } })
     }
   }
 
@@ -52,12 +63,23 @@ export class ExcludeLines {
     return [...this.#unmatched]
   }
 
+  /** The lines that have left out something that release 1 would have backed up. */
+  get newlyExcluding(): string[] {
+    return [...this.#newlyExcluding]
+  }
+
   /** For the entries of a backed-up path. */
   at(source: string): Excludes {
-    const spellings = this.#readings.some(({ fromRoot }) => fromRoot.length > 0) ? spellingsOf(source) : []
-    const parts = this.#readings.flatMap(({ fromTop, fromRoot }) => [
+    const spellings = this.#readings.some(({ fromRoot }) => fromRoot.known.length > 0)
+      ? spellingsOf(source)
+      : []
+    // Release 1 knew a full path only where it began with the backed-up path, letter for letter.
+    const prefix = pathToText(childPath(source, ''))
+    const parts = this.#readings.flatMap(({ pattern, fromTop, fromRoot }) => [
       ...fromTop,
-      ...spellings.flatMap((path) => descend(fromRoot, path)),
+      ...spellings.flatMap((path) =>
+        descend(pattern.startsWith(prefix) ? fromRoot.known : fromRoot.anew, path),
+      ),
     ])
     return new Excludes(parts, (path, rules) => this.#judge(path, rules))
   }
@@ -68,7 +90,10 @@ export class ExcludeLines {
     if (rules.length === 0) return false
     for (const { line } of rules) this.#unmatched.delete(line)
     this.#onMatch?.(path, rules)
-    return !rules[rules.length - 1].keeps
+    const { line, keeps } = rules[rules.length - 1]
+    if (!keeps && rules.findLast((rule) => !isNewFor(rule, path))?.keeps !== false)
+      this.#newlyExcluding.add(line)
+    return !keeps
   }
 
   /** A mount is excluded because it is slow, dead or somebody else's, so it is not touched. */
@@ -110,6 +135,33 @@ export class Excludes {
       ? this
       : new Excludes(step(this.#parts, comparableName(name)), this.#judge)
   }
+}
+
+function patternOf(line: string): string {
+  return line.replace(/^!/, '').replace(/(?<!\\)[ \r]+$/, '')
+}
+
+function isNoName(text: string): boolean {
+  return text === '' || text === '.' || text === '..'
+}
+
+/** Brackets did not stand for themselves in release 1 either. */
+function isNewFor({ line, isNew }: Rule, path: string): boolean {
+  if (isNew || !path.includes('[')) return isNew
+  return line.match(BRACKETS)?.some((text) => pathToText(path).includes(text)) ?? false
+}
+
+/** As in a .gitignore, no entry is called `.` or has an empty name. Only a leading `./` is taken for the top. */
+function partsFromTop(rule: Rule, pattern: string): Part[] {
+  if (
+    pattern
+      .replace(/^\.?\/|\/$/g, '')
+      .split('/')
+      .some(isNoName)
+  )
+    return []
+  const isAnchored = pattern.slice(0, -1).includes('/')
+  return partsOf(rule, isAnchored ? pattern : `${ANY_DEPTH}/${pattern}`)
 }
 
 /** The parts at which a pattern stands in the folder where it starts. */

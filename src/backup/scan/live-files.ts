@@ -1,14 +1,14 @@
-import { lstatSync, statSync } from 'node:fs'
+import { lstatSync, realpathSync, statSync } from 'node:fs'
 import { basename, dirname } from 'node:path'
 import { codeOf } from '../../base/errors.js'
 import { JOURNAL_SUFFIXES } from '../files/journals.js'
-import { isWithin, pathFromText, systemPath } from '../files/paths.js'
+import { isWithin, pathFromText, pathToText, systemPath } from '../files/paths.js'
 import { reasonOf } from '../files/problems.js'
 import { type Description, describe } from './describe.js'
 import type { ExcludeLines } from './exclude-lines.js'
 
 /** A journal as it is now, or why that cannot be told. */
-export type Journal = { suffix: string } & ({ description: Description } | { reason: string })
+export type Journal = { suffix: string } & ({ path: string; description: Description } | { reason: string })
 
 /** A plain file as it is now, whatever the scan saw. */
 export function describeAnew(path: string, followed: boolean): Description | undefined {
@@ -21,13 +21,30 @@ export function describeAnew(path: string, followed: boolean): Description | und
   }
 }
 
-/** The journals that lie beside a database now, and are not excluded. */
+/** The paths beside which a database may have journals. SQLite keeps them beside the target of a link. */
+export function journalStems(database: string): string[] {
+  try {
+    const path = systemPath(database)
+    return lstatSync(path).isSymbolicLink() ? [realpathSync.native(path, 'latin1'), database] : [database]
+  } catch {
+    return [database]
+  }
+}
+
+/** The journals that a database has now, and that are not excluded. They are saved beside the path that is given. */
 export function journalsOf(database: string, sources: readonly string[], lines: ExcludeLines): Journal[] {
-  return JOURNAL_SUFFIXES.flatMap((suffix): Journal | [] => {
-    const path = database + suffix
+  const [stems, added] = [journalStems(database), sources.map(pathFromText)]
+  return JOURNAL_SUFFIXES.flatMap((suffix): Journal | Journal[] => {
+    const savedAs = database + suffix
+    const isAdded = added.includes(savedAs)
     try {
-      const description = describeAnew(path, false)
-      return description && !isExcluded(path, sources.map(pathFromText), lines) ? { suffix, description } : []
+      const [journal, other] = (isAdded ? [database] : stems).flatMap((stem) => {
+        const description = describeAnew(stem + suffix, isAdded)
+        return description ? { suffix, path: stem + suffix, description } : []
+      })
+      if (!journal || (!isAdded && isExcluded(savedAs, added, lines))) return []
+      if (!other) return journal
+      return [journal, { suffix, reason: `the journal ${pathToText(journal.path)} was saved in its place` }]
     } catch (error) {
       return { suffix, reason: reasonOf(error) }
     }
@@ -35,7 +52,6 @@ export function journalsOf(database: string, sources: readonly string[], lines: 
 }
 
 function isExcluded(path: string, sources: readonly string[], lines: ExcludeLines): boolean {
-  if (sources.includes(path)) return false
   const folder = dirname(path)
   const source =
     sources

@@ -9,6 +9,7 @@ import type { Source } from '../vault.js'
 import type { Disks } from './disks.js'
 import type { ExcludeLines, Excludes } from './exclude-lines.js'
 import { CACHE_TAG, isCacheFolder, isKernelFolder, OwnFolders, refuseSharedStore } from './exclusions.js'
+import { journalStems } from './live-files.js'
 import { sortedNames } from './sorted-names.js'
 
 /** In one folder. The journals of further ones are saved as any file is. */
@@ -107,7 +108,8 @@ export function* walkSource(request: ScanRequest, lines: ExcludeLines, disks: Di
       if (!found) continue
       const followed = !!found.route
       const hasJournal = followed
-        ? found.stat.isFile() && JOURNAL_SUFFIXES.some((suffix) => isStillListed(path + suffix))
+        ? found.stat.isFile() &&
+          journalStems(path).some((stem) => JOURNAL_SUFFIXES.some((suffix) => isStillListed(stem + suffix)))
         : top.folder.databases?.has(name) === true
       yield { kind: 'entry', name, path, stat: found.stat, followed, passage: !found.excludes, hasJournal }
       if (!found.stat.isDirectory()) continue

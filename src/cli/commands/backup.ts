@@ -21,8 +21,16 @@ export const command: CommandSpec<{ allowEmpty?: boolean }> = {
     return {
       json: result,
       lines: [{ text, style: complete ? 'good' : 'warning' }],
-      warnings: [...problemLines(result), ...result.warnings],
+      warnings: [
+        ...problemLines(result),
+        ...result.warnings,
+        ...(result.newlyExcluding ?? []).map(newlyExcluding),
+      ],
       exitCode: complete ? 0 : 3,
     }
   },
+}
+
+function newlyExcluding(line: string): string {
+  return `${line} in \`exclude\` now leaves out files that release 1 backed up. See them with \`kith exclude\`, and keep them with its --remove.`
 }

@@ -31,9 +31,15 @@ export const command: CommandSpec<{ remove?: boolean }> = {
       throw usageError('Name the patterns to remove. `kith exclude` lists them.')
     const { loadConfig, setConfig } = await import('../../config/file.js')
     const { surveyExcludes } = await import('../../backup/scan/survey-excludes.js')
+    const { namesNothing } = await import('../../backup/scan/exclude-lines.js')
     let config = await loadConfig(home)
     const paths = await sourcesOf(config.paths)
     const wanted = await Promise.all(typed.map((text) => typedPattern(text, paths)))
+    const nameless = remove ? -1 : wanted.findIndex(namesNothing)
+    if (nameless >= 0)
+      throw usageError(
+        `${typed[nameless]} names nothing inside a backed-up path, so nothing was added. Give a path or a pattern, such as ~/Downloads or '*.tmp'.`,
+      )
     let [added, removed]: string[][] = [[], []]
     if (typed.length > 0) {
       config = await setConfig(home, (present) => {
