@@ -30,15 +30,11 @@ export function withoutLastSnapshots(context: VaultContext, releases: Release[])
 }
 
 /**
- * A holder of a whole backup keeps its packs while it has a snapshot whose data only absent holders have. A prune has
+ * A returning holder keeps its packs while it has a snapshot whose data only absent holders have. A prune has
  * repacked that without it, and the absent ones may have lost it since.
  */
-export function withoutLastPacks({ safety, requests }: VaultContext, releases: Release[]): Release[] {
-  if (
-    !releases.some(({ entry }) => entry.kind === 'pack') ||
-    requests.neighbourhood.plan().spread === 'split'
-  )
-    return releases
+export function withoutLastPacks({ safety }: VaultContext, releases: Release[]): Release[] {
+  if (!releases.some(({ entry }) => entry.kind === 'pack')) return releases
   const inReach = safety.inReach()
   const outOfReach = [...safety.view().standings].filter(
     ([id, { mayLose }]) => mayLose >= 0 && inReach.get(id)?.isBroken,
