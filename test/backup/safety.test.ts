@@ -214,21 +214,24 @@ describe('a holder that is away may have lost its copy', () => {
     expect(world.requests()[2].join()).not.toContain('release pack')
   })
 
-  test('so one that returns keeps what was repacked without it, until the new packs are in reach', async () => {
-    const world = await withHistory()
-    await world.states('lost')
-    world.place([0, 1, 1])
-    await world.vault.repair(work)
-    await world.vault.forget({ keep: { last: 1 } }, work)
-    expect((await world.vault.prune({}, work)).repackedBytes).toBeGreaterThan(0)
-    await world.states('online', 'away', 'away')
-    world.requests()
-    await world.vault.repair(work)
-    expect(world.requests()[0].join()).not.toContain('release pack')
-    await world.states('online', 'online', 'online')
-    await world.vault.repair(work)
-    expect(world.requests()[0].join()).toContain('release pack')
-  })
+  test.each(['whole', 'split'] as const)(
+    'so one that returns keeps what was repacked without it, until the new packs are in reach (%s)',
+    async (spread) => {
+      const world = await withHistory()
+      await world.states('lost')
+      world.place([0, 1, 1], spread)
+      await world.vault.repair(work)
+      await world.vault.forget({ keep: { last: 1 } }, work)
+      expect((await world.vault.prune({}, work)).repackedBytes).toBeGreaterThan(0)
+      await world.states('online', 'away', 'away')
+      world.requests()
+      await world.vault.repair(work)
+      expect(world.requests()[0].join()).not.toContain('release pack')
+      await world.states('online', 'online', 'online')
+      await world.vault.repair(work)
+      expect(world.requests()[0].join()).toContain('release pack')
+    },
+  )
 })
 
 describe('a lost holder whose newest snapshot was forgotten', () => {
