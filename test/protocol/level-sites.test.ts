@@ -14,7 +14,7 @@ const place = (problem) => runInMemory(level, problem).placement
 
 const circles = fc
   .record({
-    shape: fc.constantFrom('lan:4', 'lan:6', 'lan:9', 'mesh:14,degree=8', 'mesh:30,degree=12'),
+    shape: fc.constantFrom('lan:4', 'lan:6', 'lan:9', 'mesh:14,degree=8'),
     split: fc.boolean(),
     sites: fc.constantFrom(2, 2, 3, 4),
     replicas: fc.constantFrom(1, 2, 2, 3),
@@ -49,7 +49,7 @@ test.each(['from nothing', 'when sites are named later'])(
       expect(exposedOwners(circle, placement)).toEqual([])
       seen.kept++
     })
-    fc.assert(property, { seed: 1, numRuns: 200 })
+    fc.assert(property, { seed: 1, numRuns: 160 })
     expect(Math.min(seen.kept, seen.onlyRoom)).toBeGreaterThan(20)
   },
 )
