@@ -13,6 +13,7 @@ function staying(...sketches: Sketch[]) {
   const all = sketches.map((sketch, at) => ({
     ...{ id: String(at), startMs: at, sources: [source('/home')], problems: 0 },
     ...{ mayLose: 1, restorers: ['nas', 'laptop'], weakest: [], isBroken: false },
+    sites: { whole: [''], vital: [''] },
     ...sketch,
   }))
   const standings = new Map(all.map((each) => [each.id, each]))
@@ -29,6 +30,11 @@ test("each holder's newest stays, and the newest with each number of copies", ()
   expect(staying(on('laptop'), on('laptop'), on('nas'), on('nas'))).toEqual([1, 3])
   const split = (mayLose: number) => ({ restorers: [], mayLose })
   expect(staying(split(1), split(1), split(0), split(0))).toEqual([1, 3])
+})
+
+test('the newest snapshot that would outlive a fire stays', () => {
+  const exposed = (...vital: string[]) => ({ sites: { whole: ['home'], vital } })
+  expect(staying(exposed(), exposed(), exposed('home'), exposed('home'))).toEqual([1, 3])
 })
 
 test('a broken snapshot takes the place of no whole one', () => {
