@@ -122,7 +122,7 @@ export function roundsTable(): string {
 export function ringTable(): string {
   const rows = [100, 400, 1600].map((count) => {
     const places = [...Array(count).keys()]
-    const cells = [places, shuffled(places, seededRandom(1))].map((ids) => {
+    const cells = [places, shuffled([...places], seededRandom(1))].map((ids) => {
       const nodes = ids.map((id, at) => ({
         id: `${10_000 + id}`,
         size: Math.sign(at),
